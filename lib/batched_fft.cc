@@ -1,0 +1,62 @@
+#include <gnuradio/fdgfdm/batched_fft.h>
+
+#include <algorithm>
+#include <new>
+
+namespace gr::fdgfdm
+{
+namespace
+{
+
+fftwf_complex* as_fftw(const Sample* samples)
+{
+    return reinterpret_cast<fftwf_complex*>(const_cast<Sample*>(samples));
+}
+
+bool is_aligned(const Sample* samples)
+{
+    return fftwf_alignment_of(*as_fftw(samples)) == 0;
+}
+
+Sample* allocate(std::size_t length)
+{
+    auto* samples = reinterpret_cast<Sample*>(fftwf_alloc_complex(length));
+    if (samples == nullptr) {
+        throw std::bad_alloc();
+    }
+    std::fill_n(samples, length, Sample{});
+    return samples;
+}
+
+// FFTW's planner is shared with GNU Radio, whose own lock we cannot take. This runs as the
+// library loads, because switching the lock on while another thread is planning is unsafe.
+const bool planner_is_thread_safe = (fftwf_make_planner_thread_safe(), true);
+
+} // namespace
+
+BatchedFft::BatchedFft(std::size_t size, std::size_t count, Direction direction)
+    : d_length(size * count), d_input(allocate(d_length), fftwf_free),
+      d_output(allocate(d_length), fftwf_free), d_plan(nullptr, fftwf_destroy_plan)
+{
+    const int points = static_cast<int>(size);
+    const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
+    // A measured plan would differ from run to run, and so would the rounding of every result.
+    d_plan.reset(fftwf_plan_many_dft(1, &points, static_cast<int>(count), as_fftw(input()), nullptr,
+                                     1, points, as_fftw(output()), nullptr, 1, points, sign,
+                                     FFTW_ESTIMATE));
+}
+
+void BatchedFft::transform(const Sample* in, Sample* out)
+{
+    if (!is_aligned(in)) {
+        std::copy_n(in, d_length, input());
+        in = input();
+    }
+    Sample* const target = is_aligned(out) ? out : output();
+    fftwf_execute_dft(d_plan.get(), as_fftw(in), as_fftw(target));
+    if (target != out) {
+        std::copy_n(target, d_length, out);
+    }
+}
+
+} // namespace gr::fdgfdm

@@ -1,0 +1,70 @@
+// Inner loops are written once, as templates over the number of float lanes, in the compiler's
+// generic vectors. dispatch() compiles them for every instruction set and runs the selected one.
+#pragma once
+
+#include <gnuradio/fdgfdm/vector_path.h>
+
+#include <cstddef>
+#include <cstring>
+#include <utility>
+
+namespace gr::fdgfdm::simd
+{
+
+template <std::size_t Lanes>
+struct VectorOf {
+    // NOLINTNEXTLINE(modernize-use-using): GCC drops the attribute from a dependent alias
+    typedef float type __attribute__((vector_size(Lanes * sizeof(float))));
+};
+
+template <std::size_t Lanes>
+using Floats = typename VectorOf<Lanes>::type;
+
+template <std::size_t Lanes>
+inline Floats<Lanes> load(const float* source)
+{
+    Floats<Lanes> value;
+    std::memcpy(&value, source, sizeof value);
+    return value;
+}
+
+template <class Vector>
+inline void store(float* destination, const Vector& value)
+{
+    std::memcpy(destination, &value, sizeof value);
+}
+
+template <class Vector, std::size_t... Lane>
+inline Vector swap_pairs(const Vector& value, std::index_sequence<Lane...> /*lanes*/)
+{
+    return Vector{value[Lane ^ 1U]...};
+}
+
+/// Exchanges the real and imaginary parts of interleaved complex numbers.
+template <class Vector>
+inline Vector swap_pairs(const Vector& value)
+{
+    return swap_pairs(value, std::make_index_sequence<sizeof(Vector) / sizeof(float)>{});
+}
+
+#if defined(__x86_64__)
+template <class Loop, class... Args>
+__attribute__((target("avx2,fma"), flatten)) auto run_avx2(Args... args)
+{
+    return Loop::template run<8>(args...);
+}
+#endif
+
+/// Runs Loop::run<Lanes>(args...) on the selected vector path.
+template <class Loop, class... Args>
+auto dispatch(Args... args)
+{
+#if defined(__x86_64__)
+    if (vector_path() == VectorPath::avx2) {
+        return run_avx2<Loop>(args...);
+    }
+#endif
+    return Loop::template run<4>(args...);
+}
+
+} // namespace gr::fdgfdm::simd

@@ -1,0 +1,28 @@
+set(staged_package ${FDGFDM_STAGE_DIR}/gnuradio/fdgfdm)
+
+file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(_kernels NO_EXTRAS ${bindings})
+target_link_libraries(_kernels PRIVATE fdgfdm_kernels)
+set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged_package}
+                                          INSTALL_RPATH_USE_LINK_PATH ON)
+install(TARGETS _kernels DESTINATION ${FDGFDM_PACKAGE_DIR})
+
+set(files __init__.py _kernels.pyi py.typed)
+set(rooms analysis blocks cli dsp experiments files)
+install(FILES ${files} DESTINATION ${FDGFDM_PACKAGE_DIR})
+install(DIRECTORY ${rooms} DESTINATION ${FDGFDM_PACKAGE_DIR} PATTERN __pycache__ EXCLUDE)
+
+# Links, so that an edit to a Python file needs no rebuild.
+file(MAKE_DIRECTORY ${staged_package})
+foreach(entry IN LISTS files rooms)
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged_package}/${entry} SYMBOLIC)
+endforeach()
+
+file(GLOB_RECURSE tests CONFIGURE_DEPENDS qa/qa_*.py)
+foreach(test IN LISTS tests)
+    get_filename_component(name ${test} NAME_WE)
+    add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -q -rs ${test})
+    set_tests_properties(${name} PROPERTIES
+        TIMEOUT 600
+        ENVIRONMENT "PYTHONPATH=${FDGFDM_STAGE_DIR}:$ENV{PYTHONPATH};OPENBLAS_NUM_THREADS=1")
+endforeach()

@@ -1,0 +1,13 @@
+#include "bindings.h"
+
+#include <gnuradio/fdgfdm/vector_path.h>
+
+PYBIND11_MODULE(_kernels, module)
+{
+    using namespace gr::fdgfdm;
+
+    module.doc() = "The inner loops of fdgfdm. Private: use gnuradio.fdgfdm.dsp.";
+    module.def("vector_paths", &vector_paths);
+    module.def("select_vector_path", &select_vector_path);
+    bindings::bind_modem(module);
+}
