@@ -1,0 +1,131 @@
+"""Finds the loop delay between what a node sent and what it received."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .arrays import TINY, Complex, Samples, power
+
+DEFAULT_MAX_DELAY = 4096
+MAX_DELAY_LIMIT = 1 << 20
+
+# Peak over mean correlation power. Unrelated noise gives about ln(number of lags): 10 to 15.
+_MIN_PROMINENCE = 40.0
+_SPECTRUM_BANDS = 128
+_NEIGHBOURS = 16
+
+
+class NoLock(Exception):
+    """The own signal cannot be found in the received one. The message gives the likely cause."""
+
+
+class Echo(NamedTuple):
+    """The strongest path, for which received[n] ~ own[n - delay] exp(j 2 pi frequency n)."""
+
+    delay: float
+    frequency: float
+    """In cycles a sample."""
+    first_delay: int
+    """The earliest path, up to `spread` samples before the strongest, and within 15 dB of it."""
+
+
+class _Correlation(NamedTuple):
+    values: Complex  # indexed by lag, negative lags from the end
+    lag: int
+    prominence: float
+
+
+def find_echo(
+    received: Samples,
+    own: Samples,
+    max_delay: int = DEFAULT_MAX_DELAY,
+    own_lead: int = 0,
+    search_frequency: bool = False,
+    spread: int = 0,
+) -> Echo:
+    """Searches delays from -max_delay to max_delay, or raises NoLock.
+
+    Args:
+        own_lead: How many samples before received[0] the array `own` begins.
+        search_frequency: Whether the echo may have a carrier offset, which hides it from plain
+            correlation.
+    """
+    heard, sent = _centred(received), _centred(own)
+    if not sent.any():
+        raise NoLock("the own (TX) signal is silent")
+    if not heard.any():
+        raise NoLock("the received signal is silent")
+
+    frequency, best = 0.0, _correlate(heard, sent)
+    if search_frequency:
+        offset = _carrier_offset(heard, sent)
+        turned = _correlate(heard * np.exp(-2j * np.pi * offset * np.arange(len(heard))), sent)
+        if turned.prominence > best.prominence:
+            frequency, best = offset, turned
+    if best.prominence < _MIN_PROMINENCE:
+        raise NoLock(
+            f"the own signal was not found in the received one within {max_delay} samples: "
+            "the delay may be longer (raise max_delay), or the leakage too weak"
+        )
+
+    # A periodic signal has equal peaks in and out of range, so the strongest of all may not do.
+    lags = np.arange(max(-max_delay - own_lead, 1 - len(sent)), max_delay - own_lead + 1)
+    lags = lags[lags < len(heard)]
+    strengths = power(best.values[lags])
+    if not len(lags) or strengths.max() < 0.5 * power(best.values[best.lag]):
+        delay = best.lag + own_lead
+        raise NoLock(f"the delay is {delay} samples, beyond max_delay = {max_delay}; raise that")
+
+    lag = int(lags[strengths.argmax()])
+    earlier = power(best.values.take(np.arange(lag - spread, lag + 1), mode="wrap"))
+    floor = earlier[-1] * max(10**-1.5, min(1.0, 0.5 * _MIN_PROMINENCE / best.prominence))
+    first = lag - spread + int(np.argmax(earlier >= floor))
+    return Echo(lag + own_lead + _fraction(best.values, lag), frequency, first + own_lead)
+
+
+def _centred(samples: Samples | Complex) -> Complex:
+    """Without DC, and with bad samples and wild outliers as zeros."""
+    values = np.where(np.isfinite(samples), samples, 0).astype(complex)
+    if not values.any():
+        return values
+    magnitudes = np.abs(values)
+    usable = (magnitudes > 0) & (magnitudes <= 30 * np.quantile(magnitudes[magnitudes > 0], 0.9))
+    return np.where(usable, values - values[usable].mean(), 0)
+
+
+def _correlate(heard: Complex, sent: Complex) -> _Correlation:
+    """Whitened, so that the peak is sharp for any spectrum and a tone cannot outshine it."""
+    size = _SPECTRUM_BANDS * fft.next_fast_len((len(heard) + len(sent)) // _SPECTRUM_BANDS + 1)
+
+    def whitened(signal: Complex) -> Complex:
+        bands = fft.fft(signal, size).reshape(_SPECTRUM_BANDS, -1)
+        levels = power(bands).mean(axis=1, keepdims=True)
+        return (bands / np.sqrt(levels + 0.01 * levels.mean() + 1e-300)).ravel()
+
+    values = fft.ifft(whitened(heard) * whitened(sent).conj())
+    strengths = power(values)
+    peak = int(strengths.argmax())
+    prominence = strengths[peak] * max(len(heard), len(sent)) / (strengths.sum() + TINY)
+    return _Correlation(values, peak if peak < len(heard) else peak - size, prominence)
+
+
+def _carrier_offset(heard: Complex, sent: Complex) -> float:
+    """In cycles a sample. A carrier offset only turns x[n] x*[n-1], so that gives the delay."""
+    lag = _correlate(*(_centred(x[1:] * x[:-1].conj()) for x in (heard, sent))).lag
+    positions = np.arange(max(lag, 0), min(len(heard), len(sent) + lag))
+    if len(positions) < 2:
+        return 0.0
+    size = fft.next_fast_len(8 * len(positions))
+    spectrum = fft.fft(heard[positions] * sent[positions - lag].conj(), size)
+    return float(fft.fftfreq(size)[power(spectrum).argmax()])
+
+
+def _fraction(correlation: Complex, lag: int) -> float:
+    """Where the band-limited correlation peaks, relative to `lag`."""
+    offsets = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    candidates = np.linspace(-0.6, 0.6, 121)
+    distance = candidates[:, None] - offsets
+    kernel = np.sinc(distance) * np.cos(np.pi * distance / (2 * _NEIGHBOURS + 2)) ** 2
+    strengths = power(kernel @ correlation.take(lag + offsets, mode="wrap"))
+    return round(float(candidates[strengths.argmax()]), 2) + 0.0

@@ -1,0 +1,61 @@
+import os
+import signal
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from gnuradio.fdgfdm import _kernels
+from hypothesis import settings
+
+from support import BUILD_DIR, TIME_LIMIT_S
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=_kernels.vector_paths())
+def vector_path(request):
+    """Runs a test on every instruction set that this CPU has."""
+    _kernels.select_vector_path(request.param)
+    yield
+    _kernels.select_vector_path(_kernels.vector_paths()[-1])
+
+
+@pytest.fixture(autouse=True)
+def time_limit():
+    """Ends a test that hangs. An experiment stops its flowgraph as the exception passes."""
+
+    def expire(*_):
+        raise TimeoutError(f"the test did not end within {2 * TIME_LIMIT_S} s")
+
+    signal.signal(signal.SIGALRM, expire)
+    signal.alarm(2 * TIME_LIMIT_S)
+    yield
+    signal.alarm(0)
+
+
+@pytest.fixture
+def testbed():
+    """The measured recording, which has no licence and so is not part of the project."""
+    path = Path(os.environ.get("FDGFDM_RECORDINGS", ""), "testbed-20mhz.mat")
+    if not path.is_file():
+        pytest.skip("FDGFDM_RECORDINGS does not name a folder with testbed-20mhz.mat")
+    return path
+
+
+@pytest.fixture(scope="session")
+def install(tmp_path_factory):
+    """A fresh install in a private prefix, and an environment that sees it and not the build."""
+    prefix = tmp_path_factory.mktemp("prefix")
+    # Naming the component keeps the manifest of the user's own install as it is.
+    command = ["cmake", "--install", BUILD_DIR, "--prefix", prefix, "--component", "Unspecified"]
+    subprocess.run(command, check=True, capture_output=True, timeout=60)
+    home = tmp_path_factory.mktemp("home")
+    environment = os.environ | {
+        "PYTHONPATH": str(next(prefix.glob("lib/**/gnuradio/fdgfdm")).parents[1]),
+        "GRC_BLOCKS_PATH": str(prefix / "share/gnuradio/grc/blocks"),
+        "HOME": str(home),
+        "XDG_RUNTIME_DIR": str(home),
+    }
+    return SimpleNamespace(prefix=prefix, environment=environment)
