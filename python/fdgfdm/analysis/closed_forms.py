@@ -1,0 +1,112 @@
+"""The mean power of everything in every demodulated symbol, with no N x N matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from ..dsp.arrays import Complex, Real, power, to_db
+from ..dsp.rx_filters import DEFAULT_MMSE_SNR_DB, rx_filter_taps
+from ..dsp.scenario import Scenario
+from ..dsp.waveform import Waveform
+from . import covariance
+
+# The parts are differences of sums; below this share of the total, rounding is all that is left.
+_RESOLUTION = 1e-14
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Mean powers in each symbol, linear, of shape (subsymbols in use, subcarriers in use)."""
+
+    wanted: Real
+    interference: Real
+    """The far end's other symbols, and its image."""
+    noise: Real
+    residual_si: dict[str, Real]
+    """After each canceller: "alc", "dlc" and "cdlc"."""
+
+    @property
+    def unwanted(self) -> Real:
+        """All but the wanted symbol, after C-DLC."""
+        rest = self.residual_si["cdlc"] + self.interference + self.noise
+        return np.maximum(rest, _RESOLUTION * self.wanted.mean())
+
+    @property
+    def symbol_sir_db(self) -> Real:
+        return to_db(self.wanted / self.unwanted)
+
+    @property
+    def sir_db(self) -> float:
+        """The ratio of the sums over all symbols, which the design maximises."""
+        return float(to_db(self.wanted.sum() / self.unwanted.sum()))
+
+    @property
+    def mean_sir_db(self) -> float:
+        """The mean of the symbols' own ratios, which the paper plots."""
+        return float(to_db(np.mean(self.wanted / self.unwanted)))
+
+    @property
+    def residual_si_db(self) -> dict[str, float]:
+        return {name: float(to_db(powers.mean())) for name, powers in self.residual_si.items()}
+
+
+def analyze(
+    waveform: Waveform,
+    scenario: Scenario,
+    rx_filter: str | ArrayLike = "zf",
+    mmse_snr_db: float = DEFAULT_MMSE_SNR_DB,
+) -> Prediction:
+    """Evaluates the closed forms for "mf", "zf", "mmse" or taps."""
+    paths = covariance.paths(waveform, scenario)
+    used = waveform.subsymbol_indices
+    filters = waveform.shifted(rx_filter_taps(waveform, rx_filter, mmse_snr_db))[used]
+    pulses = waveform.shifted(waveform.pulse_taps)[used]
+    comb = covariance.subcarrier_sum(waveform)
+
+    # Functions of (subsymbol, lag), summed over the paths. "All" is from every transmitted symbol,
+    # and "same" from the one at the place that is being demodulated.
+    si_all, si_same, si_same_image, desired_all, desired_same = np.zeros(
+        (5, len(used), len(comb)), complex
+    )
+    for path in paths:
+        delayed = np.roll(pulses, path.delay, axis=1)
+        every, same = _autocorrelations(filters, delayed)
+        every_image, same_image = (
+            _autocorrelations(filters, delayed.conj()) if delayed.imag.any() else (every, same)
+        )
+        direct, image = every * comb, every_image * comb.conj()
+        si_all += path.si_direct * direct + path.si_image * image
+        si_same += path.si_direct * same
+        si_same_image += path.si_image * same_image
+        desired_all += path.desired_direct * direct + path.desired_image * image
+        desired_same += path.desired_direct * same
+
+    def at_subcarrier(terms: Complex, multiple: int) -> Real:
+        """The sum over the lags of terms exp(-j 2 pi multiple k lag / K), for each k in use."""
+        folded = terms.reshape(len(used), -1, waveform.subcarriers).sum(axis=1)
+        bins = multiple * waveform.subcarrier_indices % waveform.subcarriers
+        return np.maximum(fft.fft(folded).real[:, bins], 0)
+
+    alc = at_subcarrier(si_all, 1)
+    dlc = np.maximum(alc - at_subcarrier(si_same, 0), _RESOLUTION * alc)
+    cdlc = np.maximum(dlc - at_subcarrier(si_same_image, 2), _RESOLUTION * alc)
+    wanted = at_subcarrier(desired_same, 0)
+    noise = covariance.noise_power(scenario) * power(filters).sum(axis=1, keepdims=True)
+    return Prediction(
+        wanted=wanted,
+        interference=np.maximum(at_subcarrier(desired_all, 1) - wanted, 0),
+        noise=np.broadcast_to(noise, wanted.shape),
+        residual_si={"alc": alc, "dlc": dlc, "cdlc": cdlc},
+    )
+
+
+def _autocorrelations(filters: Complex, pulses: Complex) -> tuple[Complex, Complex]:
+    """Of each filter times a pulse: summed over all pulses, and with the filter's own pulse."""
+    size = 2 * filters.shape[1]
+    every, same = np.empty((2, len(filters), size))
+    for m, taps in enumerate(filters):
+        spectra = power(fft.fft(taps * pulses, size))
+        every[m], same[m] = spectra.sum(axis=0), spectra[m]
+    return fft.ifft(every), fft.ifft(same)

@@ -1,0 +1,98 @@
+"""Receive filters on disk: the filter file (.json), or bare taps (.npy)."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dsp import rx_filters
+from ..dsp.arrays import Complex
+from ..dsp.checks import InputError
+from ..dsp.scenario import Scenario, checked_scenario
+from ..dsp.waveform import Waveform, checked_waveform
+from .access import PathLike, check_output, naming, write_atomically
+from .arrays import read_array
+from .documents import complex_array, read_document, write_document
+
+SUFFIXES = (".json", ".npy")
+_FORMAT, _VERSION = "fdgfdm-filter", 1
+
+RxFilter = PathLike | ArrayLike
+
+
+def published_filter_path() -> str:
+    """The filter file that comes with fdgfdm, designed for the default waveform and scenario."""
+    return str(Path(__file__).with_name("published_filter.json"))
+
+
+def save_filter(path: PathLike, taps: ArrayLike, waveform: Waveform, scenario: Scenario) -> None:
+    """Writes a filter file, which records what the taps were designed for; or .npy, the taps."""
+    checked = rx_filters.rx_filter_taps(checked_waveform(waveform), taps)
+    if check_output(path, SUFFIXES).suffix.lower() == ".npy":
+        with write_atomically(path) as stream:
+            np.save(stream, checked.astype(np.complex64))
+        return
+    settings = waveform.settings()
+    if not isinstance(waveform.pulse, str):
+        settings["pulse"] = np.array(waveform.pulse)
+    scenario_settings = dataclasses.asdict(checked_scenario(scenario))
+    content = {
+        "waveform": settings,
+        # An override that is not set is left out, because null stands for -inf dB.
+        "scenario": {key: value for key, value in scenario_settings.items() if value is not None},
+        "taps": checked,
+    }
+    write_document(path, _FORMAT, _VERSION, content)
+
+
+def load_filter(path: PathLike, waveform: Waveform) -> Complex:
+    """The taps in a filter file or an array file. Refuses those of another waveform."""
+    checked_waveform(waveform)
+    if Path(path).suffix.lower() != ".json":
+        taps = read_array(path)
+        with naming(path):
+            return rx_filters.rx_filter_taps(waveform, taps)
+    with naming(path):
+        document = read_document(path, _FORMAT, _VERSION)
+        _check_same_waveform(_stored_waveform(document.get("waveform")), waveform)
+        return rx_filters.rx_filter_taps(waveform, complex_array("taps", document.get("taps")))
+
+
+def resolve_rx_filter(
+    waveform: Waveform, rx_filter: RxFilter, mmse_snr_db: float = rx_filters.DEFAULT_MMSE_SNR_DB
+) -> Complex:
+    """The taps for a name, a file's path, or taps."""
+    checked_waveform(waveform)
+    if isinstance(rx_filter, os.PathLike):
+        return load_filter(rx_filter, waveform)
+    if isinstance(rx_filter, str) and rx_filter.lower() not in rx_filters.NAMES:
+        if not Path(rx_filter).suffix:
+            raise InputError(f"rx_filter must be mf, zf, mmse, taps or a file, not {rx_filter!r}")
+        return load_filter(rx_filter, waveform)
+    return rx_filters.rx_filter_taps(waveform, rx_filter, mmse_snr_db)
+
+
+def _stored_waveform(settings: Any) -> Waveform:
+    if not isinstance(settings, dict) or settings.keys() != Waveform().settings().keys():
+        raise InputError(f'"waveform" must hold {", ".join(Waveform().settings())}')
+    if isinstance(settings["pulse"], dict):
+        settings["pulse"] = complex_array("pulse", settings["pulse"])
+    return Waveform(**settings)
+
+
+def _check_same_waveform(designed_for: Waveform, waveform: Waveform) -> None:
+    """The prefix and the edge window do not bear on the filter, and so may differ."""
+    same = (
+        (designed_for.subcarriers, designed_for.subsymbols)
+        == (waveform.subcarriers, waveform.subsymbols)
+        and np.array_equal(designed_for.symbol_indices, waveform.symbol_indices)
+        and np.allclose(designed_for.pulse_taps, waveform.pulse_taps, rtol=0, atol=1e-6)
+    )
+    if not same:
+        raise InputError(
+            f"was designed for another waveform ({designed_for}) than this one ({waveform}); "
+            "use that waveform, or design the filter again"
+        )
