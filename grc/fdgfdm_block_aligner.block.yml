@@ -1,0 +1,49 @@
+id: fdgfdm_block_aligner
+label: Block Aligner
+category: '[fdgfdm]/Modem'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: delay
+  label: 'Delay (None: find it)'
+  dtype: raw
+  default: None
+- id: max_delay
+  label: Search range (samples)
+  dtype: int
+  default: '4096'
+  hide: ${ 'part' if delay is None else 'all' }
+
+inputs:
+- label: received
+  domain: stream
+  dtype: complex
+- label: own
+  domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(waveform, fdgfdm.Waveform) }
+- ${ max_delay >= 0 }
+
+templates:
+  imports: from gnuradio import fdgfdm
+  make: fdgfdm.block_aligner(${waveform}, delay=${delay}, max_delay=${max_delay})
+
+documentation: |
+  Takes a radio's loop delay out of the received stream, so that the demodulator's blocks
+  are in step with the own blocks. "own" is the modulator's output. The first 8,192 samples
+  pass unaligned while it searches.
+
+file_format: 1

@@ -1,0 +1,91 @@
+id: fdgfdm_waveform
+label: GFDM Waveform
+category: '[fdgfdm]/Modem'
+flags: [show_id, python]
+
+parameters:
+- id: subcarriers
+  label: Subcarriers (K)
+  dtype: int
+  default: '32'
+- id: subsymbols
+  label: Subsymbols (M)
+  dtype: int
+  default: '5'
+- id: pulse
+  label: Pulse
+  dtype: string
+  default: rrc
+  options: [rrc, rc, dirichlet, xia, rectangular, taps]
+  option_labels: [Root raised cosine, Raised cosine, Dirichlet, Xia, Rectangular, My taps]
+- id: taps
+  label: Pulse taps
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if pulse == 'taps' else 'all' }
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if pulse in ('rrc', 'rc', 'xia') else 'all' }
+- id: cp_len
+  label: Prefix (samples)
+  dtype: int
+  default: '5'
+- id: window_len
+  label: Edge window (samples)
+  dtype: int
+  default: '0'
+  hide: part
+- id: peak
+  label: Pulse peak
+  dtype: string
+  default: middle
+  options: [middle, start]
+  option_labels: [Middle (the paper), Start (gr-gfdm)]
+  hide: ${ 'part' if pulse != 'taps' else 'all' }
+- id: active_subcarriers
+  label: Subcarriers in use
+  dtype: raw
+  default: None
+  hide: part
+- id: active_subsymbols
+  label: Subsymbols in use
+  dtype: raw
+  default: None
+  hide: part
+
+value: ${ fdgfdm.Waveform(subcarriers, subsymbols, taps if pulse == 'taps' else pulse, rolloff, cp_len,
+  window_len, peak, active_subcarriers, active_subsymbols) }
+
+asserts:
+- ${ subcarriers >= 1 }
+- ${ subsymbols >= 1 }
+- ${ 0 <= rolloff <= 1 }
+- ${ 0 <= window_len <= cp_len <= subcarriers * subsymbols }
+- ${ pulse != 'taps' or len(taps) == subcarriers * subsymbols }
+
+templates:
+  imports: from gnuradio import fdgfdm
+  var_make: |-
+    self.${id} = ${id} = fdgfdm.Waveform(
+        ${subcarriers},
+        ${subsymbols},
+        ${taps if pulse() == 'taps' else pulse},
+        ${rolloff},
+        ${cp_len},
+        ${window_len},
+        ${peak},
+        ${active_subcarriers},
+        ${active_subsymbols},
+    )
+
+documentation: |
+  The block format that every other fdgfdm block takes. Set this block's ID to "waveform",
+  which is their default.
+
+  For OFDM, choose one subsymbol and the rectangular pulse. Subcarriers in use are indices,
+  negative ones below DC, such as [*range(-12, 0), *range(1, 13)]; None is all of them. The
+  waveform cannot change while the flowgraph runs.
+
+file_format: 1

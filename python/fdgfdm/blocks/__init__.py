@@ -1,0 +1,35 @@
+"""The GNU Radio blocks: ports, tags and messages. The mathematics is in `dsp`."""
+
+from .aligner import block_aligner
+from .channels import desired_channel, si_channel
+from .equalizer import equalizer
+from .front_end import front_end
+from .hardware import adc, amplifier, dc_offset, drift, loop_delay
+from .impairments import cfo, iq_imbalance, phase_noise
+from .modem import demodulator, modulator
+from .probe import probe
+from .symbol_canceller import csi_estimator, ideal_csi, symbol_canceller
+from .symbol_source import symbol_source
+
+__all__ = [
+    "adc",
+    "amplifier",
+    "block_aligner",
+    "cfo",
+    "csi_estimator",
+    "dc_offset",
+    "demodulator",
+    "desired_channel",
+    "drift",
+    "equalizer",
+    "front_end",
+    "ideal_csi",
+    "iq_imbalance",
+    "loop_delay",
+    "modulator",
+    "phase_noise",
+    "probe",
+    "si_channel",
+    "symbol_canceller",
+    "symbol_source",
+]

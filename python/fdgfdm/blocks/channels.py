@@ -1,0 +1,104 @@
+"""The blocks for the self-interference channel and the far end's."""
+
+import os
+
+from numpy.typing import ArrayLike
+
+from .. import dsp
+from ..dsp import checks
+from ..dsp.arrays import Complex
+from ..dsp.channel import DEFAULT_COHERENCE_SAMPLES, after_alc, taps_from_profile
+from ..files.access import PathLike
+from ..files.arrays import read_array
+from .base import StageBlock
+
+
+class si_channel(StageBlock):
+    """The coupling from a node's transmitter to its receiver, less its analog canceller (ALC).
+
+    With no ALC taps, the profile or the taps are the residual itself.
+
+    Args:
+        profile_db: The taps' powers, for delays 0, 1, 2... Their phases come from the seed.
+        taps: Complex taps in place of a profile, or a file with a measured impulse response.
+        alc_taps: How many of the first delays the ALC covers.
+        alc_depth_db: How far each covered tap falls. None: use the two errors instead.
+        alc_gain_error_db: The gain error of the ALC's copy of each covered tap.
+        alc_phase_error_deg: Its phase error.
+        fading: "fixed", or "rayleigh" to draw new taps every `coherence_samples`.
+    """
+
+    def __init__(
+        self,
+        profile_db: ArrayLike | None = None,
+        taps: PathLike | ArrayLike | None = None,
+        alc_taps: int = 0,
+        alc_depth_db: float | None = None,
+        alc_gain_error_db: float = 0.0,
+        alc_phase_error_deg: float = 0.0,
+        fading: str = "fixed",
+        coherence_samples: int = DEFAULT_COHERENCE_SAMPLES,
+        seed: int = 0,
+    ) -> None:
+        self._coupling = _taps(profile_db, taps, seed, "si")
+        residual = after_alc(
+            self._coupling, alc_taps, alc_depth_db, alc_gain_error_db, alc_phase_error_deg
+        )
+        self._channel = dsp.Channel(residual, fading, coherence_samples, seed, "si")
+        super().__init__(self._channel)
+
+    def set_alc(
+        self,
+        alc_taps: int,
+        alc_depth_db: float | None = None,
+        alc_gain_error_db: float = 0.0,
+        alc_phase_error_deg: float = 0.0,
+    ) -> None:
+        residual = after_alc(
+            self._coupling, alc_taps, alc_depth_db, alc_gain_error_db, alc_phase_error_deg
+        )
+        with self._lock:
+            self._channel.set_taps(residual)
+
+
+class desired_channel(StageBlock):
+    """The channel from the far end, and the receiver's noise.
+
+    Args:
+        profile_db: The taps' powers, for delays 0, 1, 2... Their phases come from the seed.
+        taps: Complex taps in place of a profile, or a file with a measured impulse response.
+        noise_db: The noise power a sample; None or -inf for none.
+        fading: "fixed", or "rayleigh" to draw new taps every `coherence_samples`.
+    """
+
+    def __init__(
+        self,
+        profile_db: ArrayLike | None = None,
+        taps: PathLike | ArrayLike | None = None,
+        noise_db: float | None = None,
+        fading: str = "fixed",
+        coherence_samples: int = DEFAULT_COHERENCE_SAMPLES,
+        seed: int = 0,
+    ) -> None:
+        mean_taps = _taps(profile_db, taps, seed, "desired")
+        channel = dsp.Channel(mean_taps, fading, coherence_samples, seed, "desired")
+        self._noise = dsp.Noise(noise_db, seed)
+        super().__init__(channel, self._noise)
+
+    def set_noise_db(self, noise_db: float | None) -> None:
+        self._noise.set_noise_db(noise_db)
+
+
+def _taps(
+    profile_db: ArrayLike | None, taps: PathLike | ArrayLike | None, seed: int, path: str
+) -> Complex:
+    if profile_db is not None and taps is None:
+        return taps_from_profile(profile_db, seed, path)
+    if taps is not None and profile_db is None:
+        response = checks.taps(
+            "taps", read_array(taps) if isinstance(taps, str | os.PathLike) else taps
+        )
+        if response.squeeze().ndim > 1:
+            raise dsp.InputError(f"taps has shape {response.shape}, but must be one row or column")
+        return response.ravel()
+    raise dsp.InputError("give the channel either profile_db or taps")

@@ -1,0 +1,115 @@
+"""Every GRC definition, under every choice that it offers, makes code that runs."""
+
+import os
+
+import numpy as np
+import pytest
+import yaml
+from gnuradio import fdgfdm, gr
+from gnuradio.fdgfdm import blocks
+from gnuradio.grc.core.platform import Platform
+
+from support import ROOT
+
+DEFINITIONS = {
+    definition["id"]: definition
+    for definition in (yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("grc/*.yml")))
+}
+# Values for the fields that some choices need and that have no usable default.
+FILLED_IN = {
+    "fdgfdm_si_channel": {"path": "response.npy"},
+    "fdgfdm_desired_channel": {"path": "response.npy"},
+    "fdgfdm_waveform": {"taps": "[1] * 160"},
+    "fdgfdm_demodulator": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
+    "fdgfdm_ideal_csi": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
+}
+
+
+def variants():
+    for key, definition in DEFINITIONS.items():
+        yield pytest.param(key, {}, id=key)
+        for field in definition["parameters"]:
+            for option in field.get("options", []):
+                if option != field["default"]:
+                    yield pytest.param(key, {field["id"]: option}, id=f"{key}-{option}")
+
+
+@pytest.fixture(scope="module")
+def platform():
+    version = (gr.major_version(), gr.api_version(), gr.minor_version())
+    platform = Platform(version=gr.version(), version_parts=version, prefs=gr.prefs())
+    stock = [path for path in platform.config.block_paths if "fdgfdm" not in path]
+    platform.build_library([*stock, os.fspath(ROOT / "grc")])
+    return platform
+
+
+@pytest.fixture(autouse=True)
+def folder_with_files(tmp_path, monkeypatch):
+    np.save(tmp_path / "response.npy", [1, 0.5j])
+    monkeypatch.chdir(tmp_path)
+
+
+def place(platform, key, settings):
+    """The block in a flowgraph that has the usual variables."""
+    flowgraph = platform.make_flow_graph()
+    contents = [
+        ("fdgfdm_waveform", {"id": "waveform"}),
+        ("fdgfdm_scenario", {"id": "scenario"}),
+        ("variable", {"id": "samp_rate", "value": "1e6"}),
+        (key, {"id": "block"} | FILLED_IN.get(key, {}) | settings),
+    ]
+    for each_key, values in contents:
+        block = flowgraph.new_block(each_key)
+        for name, value in values.items():
+            block.params[name].set_value(value)
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return flowgraph, block
+
+
+def complaints(block):
+    return [text for _, text in block.iter_error_messages() if "not connected" not in text]
+
+
+def test_every_block_has_a_definition_with_help():
+    names = {*blocks.__all__, "waveform", "scenario"}
+    assert DEFINITIONS.keys() == {f"fdgfdm_{name}" for name in names}
+    assert all(hasattr(fdgfdm, name) for name in blocks.__all__)
+    assert all(each["documentation"] and each["asserts"] for each in DEFINITIONS.values())
+
+
+@pytest.mark.parametrize(("key", "settings"), list(variants()))
+def test_the_generated_code_makes_the_block_that_grc_draws(platform, key, settings):
+    flowgraph, block = place(platform, key, settings)
+    assert not complaints(block)
+    scope = dict(flowgraph.namespace, self=type("TopBlock", (), {"set_block": lambda *_: None})())
+    if block.is_variable:
+        exec(block.templates.render("var_make"), scope)
+        assert repr(scope["block"]) == repr(flowgraph.namespace["block"])
+    else:
+        made = scope["self"].block = eval(block.templates.render("make"), scope)
+        sides = ((block.sinks, made.input_signature()), (block.sources, made.output_signature()))
+        for ports, signature in sides:
+            sizes = [
+                port.vlen * {"complex": 8, "float": 4}[port.dtype]
+                for port in ports
+                if port.domain == "stream"
+            ]
+            assert sizes == [
+                signature.sizeof_stream_item(i) for i in range(signature.max_streams())
+            ]
+    for callback in block.get_callbacks():
+        exec(callback, scope)
+
+
+@pytest.mark.parametrize(
+    ("key", "settings"),
+    [
+        ("fdgfdm_waveform", {"cp_len": "-1"}),
+        ("fdgfdm_phase_noise", {"linewidth_hz": "-1"}),
+        ("fdgfdm_demodulator", {"waveform": "fdgfdm.Waveform(16, 4)"}),
+        ("fdgfdm_demodulator", {"rx_filter": "taps", "taps": "[1, 2]"}),
+    ],
+)
+def test_bad_settings_turn_the_block_red(platform, key, settings):
+    assert complaints(place(platform, key, settings)[1])
