@@ -1,0 +1,102 @@
+"""The fdgfdm command. Each module here is one subcommand: arguments in, report out.
+
+A command module has `add_arguments(parser)` and `run(args, report)`. `run` shows its tables on the
+report, and returns what --json prints instead.
+"""
+
+import argparse
+import importlib
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn, TextIO
+
+from .. import __version__
+
+COMMANDS = {
+    "demo": "design the paper's filter, run the transceiver with it, and plot the result",
+    "design": "design the receive filter with the highest SIR",
+    "analyze": "predict SIR and residual self-interference by closed forms",
+    "simulate": "measure the same in a flowgraph, over many channel draws",
+    "figures": "reproduce the paper's six figures, as PNG and CSV",
+}
+EXIT_BAD_INPUT, EXIT_INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+        # So that "-inf" and "-30,-65" are read as values, and not as flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(EXIT_BAD_INPUT, f"{self.prog}: {' '.join(message.split())}\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="fdgfdm", description="Full-duplex GFDM radio for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"fdgfdm {__version__}")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    parsers = {
+        name: subparsers.add_parser(name, help=summary, description=f"fdgfdm {name}: {summary}.")
+        for name, summary in COMMANDS.items()
+    }
+    if not arguments:
+        parser.print_help()
+        return 0
+    name = next((word for word in arguments if not word.startswith("-")), None)
+    if name not in parsers:
+        parser.parse_args(arguments)  # prints the help, the version or the error, and exits
+    try:
+        return _run(str(name), parser, parsers[str(name)], arguments)
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        return 0
+
+
+def _run(name: str, parser: _Parser, subparser: _Parser, arguments: list[str]) -> int:
+    # Imported late and one at a time: a command loads only what it needs.
+    from ..dsp.checks import InputError
+    from ..files.documents import plain
+    from .report import Report
+
+    try:
+        command = importlib.import_module(f".{name}", __name__)
+        command.add_arguments(subparser)
+        subparser.add_argument(
+            "--json",
+            action="store_true",
+            default=argparse.SUPPRESS,
+            help="print one JSON object in place of the tables",
+        )
+        args = parser.parse_args(arguments)
+        with _stdout_reserved() as stdout:
+            result = command.run(args, Report(stdout, quiet=args.json))
+            if args.json:
+                print(json.dumps(plain(result)), file=stdout)
+    except InputError as error:
+        subparser.error(str(error))
+    except MemoryError:
+        subparser.error("out of memory; use a smaller waveform or a shorter channel")
+    except ImportError as error:
+        subparser.error(f"needs a package that {sys.executable} lacks: {error}")
+    return 0
+
+
+@contextmanager
+def _stdout_reserved() -> Iterator[TextIO]:
+    """Gives the real standard output, and sends GNU Radio's log from it to standard error."""
+    sys.stdout.flush()
+    with os.fdopen(os.dup(1), "w", errors="replace") as stdout:
+        os.dup2(2, 1)
+        try:
+            yield stdout
+        finally:
+            os.dup2(stdout.fileno(), 1)

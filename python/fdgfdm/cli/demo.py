@@ -1,0 +1,33 @@
+"""fdgfdm demo"""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from ..experiments.demo import run_demo
+from ..files.access import output_folder
+from .report import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", default="fdgfdm-demo", metavar="DIR", help="(default: %(default)s)"
+    )
+
+
+def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    folder = output_folder(args.output)
+    filter_path, plot_path = folder / "filter.json", folder / "demo.png"
+    report.say("The published scenario: SI 20 dB above the far end, CFO 0.2, 10 Hz oscillators.")
+    with report.progress("Simulating") as progress:
+        results = run_demo(filter_path, plot_path, progress)
+    report.table(
+        ("SIR after C-DLC, dB", "Measured", "95% interval", "Predicted"),
+        ((r.receiver, r.sir_db, f"±{r.sir_ci95_db:.2f}", r.predicted_sir_db) for r in results),
+    )
+    report.say(f"Wrote the filter to {filter_path}\nWrote the plot to {plot_path}")
+    return {
+        "receivers": [dataclasses.asdict(result) for result in results],
+        "filter": str(filter_path),
+        "plot": str(plot_path),
+    }

@@ -1,0 +1,164 @@
+"""The paper's six figures: closed forms, the flowgraph, and the published points."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from ..analysis import Prediction, analyze, design_filter
+from ..dsp import Scenario, Waveform
+from ..dsp.symbol_canceller import CANCELLERS
+from ..files.tables import write_csv
+from .plots import COLOURS, new_figure, save_figure
+from .running import Progress, no_progress
+from .simulate import Measurement, simulate
+
+DEFAULT_DRAWS = 4000
+
+_WAVEFORMS = {"gfdm": Waveform(), "ofdm": Waveform.ofdm()}
+_AXIS_LABELS = {
+    "linewidth_hz": "Linewidth (Hz)",
+    "cfo": "CFO (subcarriers)",
+    "image_db": "Image level (dB)",
+    "residual_si_db": "Residual SI (dB)",
+    "mean_sir_db": "Mean SIR (dB)",
+}
+_NAMES = {"optimal": "optimal", "cdlc": "C-DLC"}
+
+
+@dataclass(frozen=True)
+class PaperFigure:
+    quantity: str
+    scenario: Scenario
+    swept: str
+    marked: tuple[float, ...]
+    """Where the flowgraph runs."""
+
+    @property
+    def receivers(self) -> tuple[tuple[str, str], ...]:
+        gfdm = ("zf", "mf", "optimal") if self.quantity == "mean_sir_db" else ("zf",)
+        return (*(("gfdm", name) for name in gfdm), ("ofdm", "mf"))
+
+    @property
+    def cancellers(self) -> tuple[str, ...]:
+        return ("cdlc",) if self.quantity == "mean_sir_db" else CANCELLERS
+
+    @property
+    def drawn(self) -> list[float]:
+        """Where the closed forms are evaluated: the marked values, and enough for a smooth line."""
+        space = np.geomspace if self.swept == "linewidth_hz" else np.linspace
+        return sorted({*self.marked, *space(self.marked[0], self.marked[-1], 101).round(6)})
+
+    def value(self, result: Prediction | Measurement, canceller: str) -> float:
+        if self.quantity == "mean_sir_db":
+            return result.mean_sir_db
+        return result.residual_si_db[canceller]
+
+
+_FIGURE_2 = Scenario(cfo=0.1, image_db=2.5, symbol_energy=10)
+_LINEWIDTHS_HZ = (1.0, 10.0, 100.0, 1e3, 1e4)
+_CFOS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
+FIGURES = {
+    "2a": PaperFigure("residual_si_db", _FIGURE_2, "linewidth_hz", (*_LINEWIDTHS_HZ, 1e5)),
+    "2b": PaperFigure("residual_si_db", _FIGURE_2, "cfo", _CFOS),
+    "2c": PaperFigure("residual_si_db", _FIGURE_2, "image_db", tuple(range(11))),
+    "3a": PaperFigure("mean_sir_db", Scenario(), "linewidth_hz", _LINEWIDTHS_HZ),
+    "3b": PaperFigure("mean_sir_db", Scenario(linewidth_hz=50), "cfo", _CFOS),
+    "3c": PaperFigure("mean_sir_db", Scenario(linewidth_hz=50), "image_db", (*range(-40, 21, 10),)),
+}
+
+
+def published_points() -> list[dict[str, Any]]:
+    """The curves in the paper's Figures 2c and 3; the file gives the source."""
+    return json.loads(Path(__file__).with_name("published.json").read_text())["curves"]
+
+
+def reproduce(
+    name: str,
+    folder: Path,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> list[dict[str, Any]]:
+    """Writes figure_NAME.png and figure_NAME.csv, and returns the rows."""
+    figure = FIGURES[name]
+    rows = []
+    for row in _rows(name, draws, seed):
+        rows.append(row)
+        progress(len(rows) / (len(figure.receivers) * len(figure.drawn) * len(figure.cancellers)))
+    write_csv(folder / f"figure_{name}.csv", rows)
+    _plot(name, rows, folder / f"figure_{name}.png")
+    return rows
+
+
+def _rows(name: str, draws: int, seed: int) -> Iterator[dict[str, Any]]:
+    figure = FIGURES[name]
+    published = {
+        (curve["waveform"], curve["rx_filter"], curve["canceller"], x): value
+        for curve in published_points()
+        if curve["figure"] == name
+        for x, value in zip(curve["x"], curve["published"], strict=True)
+    }
+    for waveform_name, filter_name in figure.receivers:
+        waveform = _WAVEFORMS[waveform_name]
+        for x in figure.drawn:
+            change: dict[str, Any] = {figure.swept: x}
+            scenario = replace(figure.scenario, **change)
+            taps = design_filter(waveform, scenario) if filter_name == "optimal" else filter_name
+            predicted = analyze(waveform, scenario, taps)
+            measured = None
+            if x in figure.marked:
+                measured = simulate(waveform, scenario, taps, draws=draws, seed=seed)
+            for canceller in figure.cancellers:
+                yield {
+                    "waveform": waveform_name,
+                    "rx_filter": filter_name,
+                    "canceller": canceller,
+                    figure.swept: x,
+                    "quantity": figure.quantity,
+                    "closed_form": round(figure.value(predicted, canceller), 3),
+                    "flowgraph": measured and round(figure.value(measured, canceller), 3),
+                    "published": published.get((waveform_name, filter_name, canceller, x)),
+                }
+
+
+def _plot(name: str, rows: list[dict[str, Any]], path: Path) -> None:
+    figure = FIGURES[name]
+    canvas, (axes,) = new_figure(width_in=8)
+    curves: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        detail = row["rx_filter" if len(figure.cancellers) == 1 else "canceller"]
+        label = f"{row['waveform'].upper()}, {_NAMES.get(detail, detail.upper())}"
+        curves.setdefault(label, []).append(row)
+
+    styles: dict[str, dict[str, Any]] = {
+        "closed_form": {"linestyle": "-"},
+        "flowgraph": {"linestyle": "", "marker": "o", "fillstyle": "none", "markersize": 8},
+        "published": {"linestyle": "", "marker": "x"},
+    }
+    for colour, (label, curve) in zip(COLOURS, curves.items(), strict=False):
+        for column, style in styles.items():
+            x, y = (np.array([row[key] for row in curve], float) for key in (figure.swept, column))
+            axes.plot(x, y, color=colour, label=label if column == "closed_form" else None, **style)
+    key = [
+        Line2D([], [], color="grey", label=column.replace("_", " "), **style)
+        for column, style in styles.items()
+        if any(row[column] is not None for row in rows)
+    ]
+    axes.legend(
+        handles=axes.get_legend_handles_labels()[0] + key,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+    )
+    axes.set(
+        title=f"Figure {name}",
+        xlabel=_AXIS_LABELS[figure.swept],
+        ylabel=_AXIS_LABELS[figure.quantity],
+        xscale="log" if figure.swept == "linewidth_hz" else "linear",
+    )
+    save_figure(canvas, path)

@@ -1,0 +1,78 @@
+import csv
+
+import numpy as np
+import pytest
+from matplotlib import image
+
+from support import command, command_json, refusal
+
+
+def test_a_designed_filter_goes_through_a_file_into_analyze_and_simulate(tmp_path):
+    scenario = ["--cfo", 0.4, "--linewidth-hz", 50, "--si-profile-db=-30,-65,-70,-inf,-75"]
+    designed = command_json("design", *scenario, "-o", "f.json", cwd=tmp_path)
+    analyzed = command_json("analyze", *scenario, "--rx-filter", "f.json", cwd=tmp_path)
+    measured = command_json("simulate", *scenario, "--rx-filter", "f.json", cwd=tmp_path)
+    assert designed["sir_db"] == analyzed["sir_db"] == pytest.approx(8.626, abs=0.002)
+    assert measured["sir_ci95_db"] < 0.3
+    for key in ("sir_db", "mean_sir_db", "residual_si_db"):
+        assert measured[key] == pytest.approx(analyzed[key], abs=0.3)
+
+
+def test_npy_holds_the_bare_taps(tmp_path):
+    command_json("design", "--waveform", "ofdm", "-o", tmp_path / "f.npy")
+    assert np.load(tmp_path / "f.npy").shape == (32,)
+    result = command_json("analyze", "--waveform", "ofdm", "--rx-filter", tmp_path / "f.npy")
+    assert result["sir_db"] == pytest.approx(13.717, abs=0.002)
+
+
+def test_per_symbol_values_average_to_the_mean_sir(tmp_path):
+    result = command_json(
+        "analyze", "--active-subcarriers", "-3..-1,1..3", "--per-symbol", "-o", tmp_path / "s.csv"
+    )
+    rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+    assert [int(row["subcarrier"]) for row in rows] == [1, 2, 3, 29, 30, 31] * 5
+    ratios = [10 ** (symbol["sir_db"] / 10) for symbol in result["symbols"]]
+    assert 10 * np.log10(np.mean(ratios)) == pytest.approx(result["mean_sir_db"], abs=0.001)
+
+
+def test_without_json_the_result_is_a_table():
+    assert "-16.93" in command("analyze", "--rx-filter", "zf", "--noise-db", "-inf").stdout
+
+
+def test_the_demo_measures_what_it_predicts(tmp_path):
+    receivers = command_json("demo", "-o", tmp_path)["receivers"]
+    assert [each["sir_db"] for each in receivers[:3]] == pytest.approx(
+        [12.58, -16.93, -11.58], abs=0.3
+    )
+    assert image.imread(tmp_path / "demo.png").std() > 0
+
+
+def test_a_figure_has_lines_markers_and_published_points(tmp_path):
+    gaps = command_json("figures", "--figure", "3a", "--draws", 500, "-o", tmp_path)["figures"][
+        "3a"
+    ]
+    rows = list(csv.DictReader((tmp_path / "figure_3a.csv").read_text().splitlines()))
+    assert sum(bool(row["flowgraph"] and row["published"]) for row in rows) == 20 < len(rows)
+    assert max(gaps.values()) < 1.2
+    assert image.imread(tmp_path / "figure_3a.png").std() > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("analyze --subcarriers 16 --subsymbols 4 --rx-filter zf", "ZF does not exist"),
+        ("analyze --cp-len 2", "longer than the prefix"),
+        ("analyze --subcarriers 1000000", "subcarriers must be"),
+        ("analyze --si-profile-db=-30,loud", "is not a list"),
+        ("analyze --rx-filter missing.json", "missing.json: No such file"),
+        ("simulate --linewidth-hz -1", "linewidth_hz"),
+        ("simulate --seed -1", "seed"),
+        ("design -o filter.xlsx", "must end in"),
+        ("design -o nowhere/filter.json", "does not exist"),
+        ("design --colour red", "unrecognized"),
+        ("paint", "invalid choice"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(tmp_path, arguments, cause):
+    assert cause in refusal(*arguments.split(), cwd=tmp_path)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,63 @@
+import pytest
+from gnuradio.fdgfdm import Scenario, Waveform
+from gnuradio.fdgfdm.analysis import analyze, design_filter
+from gnuradio.fdgfdm.experiments.simulate import simulate
+
+ELSEWHERE = Scenario(
+    linewidth_hz=3e3,
+    cfo=0.07,
+    image_db=-4,
+    noise_db=-52,
+    symbol_energy=10,
+    si_profile_db=(-45, -42, -50),
+    desired_profile_db=(-40, -44),
+)
+GUARDED = Waveform(12, 3, "xia", 0.5, 6, 2, "start", range(-4, 6), [0, 2])
+
+
+@pytest.mark.parametrize(
+    ("waveform", "scenario", "rx_filter"),
+    [
+        *((Waveform(), Scenario(), name) for name in ("mf", "zf", "optimal")),
+        (Waveform.ofdm(), Scenario(), "mf"),
+        *((Waveform(16, 7, rolloff=0.5), ELSEWHERE, name) for name in ("mf", "zf", "optimal")),
+        (Waveform.ofdm(16), ELSEWHERE, "mf"),
+        (GUARDED, ELSEWHERE, "mmse"),
+    ],
+)
+def test_the_flowgraph_measures_what_the_closed_forms_predict(waveform, scenario, rx_filter):
+    taps = design_filter(waveform, scenario) if rx_filter == "optimal" else rx_filter
+    predicted, measured = (
+        analyze(waveform, scenario, taps),
+        simulate(waveform, scenario, taps, draws=4000),
+    )
+    assert measured.draws == 4000
+    assert measured.sir_db == pytest.approx(predicted.sir_db, abs=0.3)
+    assert measured.mean_sir_db == pytest.approx(predicted.mean_sir_db, abs=0.3)
+    assert measured.residual_si_db == pytest.approx(predicted.residual_si_db, abs=0.3)
+
+
+def test_estimated_csi_costs_less_than_2_5_db():
+    waveform, scenario = Waveform(), Scenario()
+    taps = design_filter(waveform, scenario)
+    ideal, estimated = (
+        simulate(waveform, scenario, taps, csi, 3000) for csi in ("ideal", "estimated")
+    )
+    assert 0.5 < ideal.sir_db - estimated.sir_db < 2.5
+
+
+def test_the_95_percent_interval_is_as_wide_as_the_scatter_between_seeds():
+    runs = [
+        simulate(Waveform.ofdm(8), Scenario(), "mf", draws=400, seed=seed) for seed in range(30)
+    ]
+    truth = analyze(Waveform.ofdm(8), Scenario(), "mf")
+    for errors in (
+        [(run.sir_db - truth.sir_db) / run.sir_ci95_db for run in runs],
+        [
+            (run.residual_si_db["alc"] - truth.residual_si_db["alc"])
+            / run.residual_si_ci95_db["alc"]
+            for run in runs
+        ],
+    ):
+        rms_in_sigmas = 1.96 * (sum(error**2 for error in errors) / len(errors)) ** 0.5
+        assert 0.7 < rms_in_sigmas < 1.35
