@@ -34,6 +34,11 @@ _ROOMS = {
         "symbol_canceller",
         "symbol_source",
     ),
+    "blocks.canceller": ("canceller",),
+    "blocks.filter_designer": ("filter_designer",),
+    "blocks.transmitter": ("transmitter",),
+    "blocks.receiver": ("receiver",),
+    "blocks.link_channel": ("link_channel",),
 }
 _ROOM_OF = {name: room for room, names in _ROOMS.items() for name in names}
 _PUBLIC_ROOMS = ("analysis", "dsp")

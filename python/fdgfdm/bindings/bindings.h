@@ -29,6 +29,8 @@ inline std::size_t length(const py::array& array)
     return static_cast<std::size_t>(array.size());
 }
 
+void bind_canceller(py::module_& module);
+void bind_impairments(py::module_& module);
 void bind_modem(py::module_& module);
 
 } // namespace gr::fdgfdm::bindings

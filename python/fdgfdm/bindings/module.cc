@@ -9,5 +9,7 @@ PYBIND11_MODULE(_kernels, module)
     module.doc() = "The inner loops of fdgfdm. Private: use gnuradio.fdgfdm.dsp.";
     module.def("vector_paths", &vector_paths);
     module.def("select_vector_path", &select_vector_path);
+    bindings::bind_canceller(module);
+    bindings::bind_impairments(module);
     bindings::bind_modem(module);
 }

@@ -22,6 +22,13 @@ COMMANDS = {
     "analyze": "predict SIR and residual self-interference by closed forms",
     "simulate": "measure the same in a flowgraph, over many channel draws",
     "figures": "reproduce the paper's six figures, as PNG and CSV",
+    "sweep": "run analyze, simulate or link over a grid of scenarios",
+    "cancel": "cancel the self-interference in a recording",
+    "link": "run two full-duplex nodes against each other",
+    "transmit": "turn a file's bytes into samples for a radio to play",
+    "receive": "recover the far end's bytes from a recording",
+    "examples": "copy the example flowgraphs to a folder of yours",
+    "doctor": "check the installation, and say how to mend it",
 }
 EXIT_BAD_INPUT, EXIT_INTERRUPTED = 2, 130
 
