@@ -1,7 +1,6 @@
 """The flags that several commands share: the waveform, the scenario and the receive filter."""
 
 import argparse
-import dataclasses
 from typing import Any
 
 from ..analysis import design_filter
@@ -10,9 +9,15 @@ from ..dsp.arrays import Complex
 from ..dsp.rx_filters import DEFAULT_MMSE_SNR_DB
 from ..dsp.waveform import MAX_SUBCARRIERS, PEAKS
 from ..files.filter_file import resolve_rx_filter
+from ..files.scenario_file import (
+    FIXED_BY_OFDM,
+    SCENARIO_KEYS,
+    WAVEFORM_KEYS,
+    WAVEFORM_KINDS,
+    from_settings,
+    read_settings,
+)
 from .report import Report
-
-_FIXED_BY_OFDM = ("subsymbols", "pulse", "rolloff")
 
 
 def _levels(text: str) -> tuple[float, ...]:
@@ -60,28 +65,50 @@ _SCENARIO_FLAGS: dict[str, tuple[Any, str]] = {
 }
 
 
+class _Typed(argparse.Action):
+    """Notes that a flag was typed. It then overrides a scenario file, as a default does not."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        if self.nargs == 0:
+            value = not str(flag).startswith("--no-")
+        setattr(args, self.dest, value)
+        args.typed_flags = (*args.typed_flags, self.dest)
+
+
 def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(typed_flags=())
     group = parser.add_argument_group("waveform")
-    group.add_argument("--waveform", choices=("gfdm", "ofdm"), default="gfdm")
+    group.add_argument("--waveform", choices=WAVEFORM_KINDS, default="gfdm")
     _add_flags(group, _WAVEFORM_FLAGS, Waveform())
     group = parser.add_argument_group("scenario (the defaults are the published one)")
+    group.add_argument(
+        "--scenario", metavar="FILE", help="a .toml scenario file, which the other flags override"
+    )
     _add_flags(group, _SCENARIO_FLAGS, Scenario())
     group.add_argument(
-        "--shared-oscillator", action="store_true", help="one oscillator drives both mixers"
+        "--shared-oscillator",
+        "--no-shared-oscillator",
+        action=_Typed,
+        nargs=0,
+        help="whether one oscillator drives both mixers (default: no)",
     )
 
 
 def scenario_from(args: argparse.Namespace, report: Report) -> tuple[Waveform, Scenario]:
-    scenario = Scenario(**_given(args, (field.name for field in dataclasses.fields(Scenario))))
-    settings = _given(args, _WAVEFORM_FLAGS)
-    settings.setdefault("cp_len", scenario.channel_len + max(settings.get("window_len", 0), 0))
-    if args.waveform == "gfdm":
-        return Waveform(**settings), scenario
-    if ignored := [f"--{name}" for name in _FIXED_BY_OFDM if settings.pop(name, None) is not None]:
+    return from_settings(settings_from(args, report))
+
+
+def settings_from(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    """Every setting that the command's defaults, then the file, and then the flags give."""
+    settings = _given(args, ("waveform", *WAVEFORM_KEYS, *SCENARIO_KEYS))
+    if args.scenario is not None:
+        settings |= read_settings(args.scenario) | _given(args, args.typed_flags)
+    ignored = [f"--{name}" for name in FIXED_BY_OFDM if name in args.typed_flags]
+    if args.waveform == "ofdm" and ignored:
         report.warn(
             f"OFDM is one subsymbol with a rectangular pulse; ignoring {', '.join(ignored)}"
         )
-    return Waveform.ofdm(**settings), scenario
+    return settings
 
 
 def add_rx_filter(parser: argparse.ArgumentParser) -> None:
@@ -119,7 +146,8 @@ def _add_flags(group: Any, flags: dict[str, tuple[Any, str]], defaults: object) 
             shown = ",".join(value if kind is str else f"{value:g}" for value in values)
             text += f" (default: {shown})"
         flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, type=kind, metavar=metavars.get(kind, "LIST"), help=text)
+        metavar = metavars.get(kind, "LIST")
+        group.add_argument(flag, action=_Typed, type=kind, metavar=metavar, help=text)
 
 
 def _given(args: argparse.Namespace, names: Any) -> dict[str, Any]:
