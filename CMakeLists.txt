@@ -9,6 +9,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 include(cmake/Dependencies.cmake)
+include(cmake/BundleSigmf.cmake)
 
 set(FDGFDM_PACKAGE_DIR ${GR_PYTHON_DIR}/gnuradio/fdgfdm)
 # The build tree holds an importable copy of the package, for the tests and scripts/demo.

@@ -18,6 +18,12 @@ foreach(entry IN LISTS files rooms)
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged_package}/${entry} SYMBOLIC)
 endforeach()
 
+if(FDGFDM_BUNDLE_SIGMF)
+    fdgfdm_bundle_sigmf(${staged_package}/_bundled)
+    install(DIRECTORY ${staged_package}/_bundled DESTINATION ${FDGFDM_PACKAGE_DIR} OPTIONAL
+            PATTERN __pycache__ EXCLUDE)
+endif()
+
 file(GLOB_RECURSE tests CONFIGURE_DEPENDS qa/qa_*.py)
 foreach(test IN LISTS tests)
     get_filename_component(name ${test} NAME_WE)

@@ -1,15 +1,21 @@
 """Opening files so that errors name them, and writing them whole or not at all."""
 
+import codecs
 import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import stat
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..dsp.checks import InputError
 
 PathLike = str | os.PathLike[str]
+
+# For what cannot be read a piece at a time.
+MAX_LOADED_BYTES = 1 << 31
+SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
 
 
 @contextmanager
@@ -23,19 +29,94 @@ def naming(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror or error}") from None
 
 
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Turns whatever a library's parser raises on a damaged file into an InputError."""
+    try:
+        yield
+    except (InputError, ImportError, PermissionError):
+        raise
+    except Exception as error:
+        detail = str(error).partition("\n")[0][:100] or type(error).__name__
+        raise InputError(f"is not {kind}, or is cut short ({detail})") from None
+
+
+def input_size(path: PathLike) -> int:
+    """The size in bytes of a file that can be read. A pipe would be waited on for ever."""
+    status = Path(path).stat()
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+        raise InputError(f"is {kind}; name a file")
+    return status.st_size
+
+
+def check_loadable(size_bytes: int) -> None:
+    if size_bytes > MAX_LOADED_BYTES:
+        raise InputError(
+            f"claims {size_bytes / 2**30:,.1f} GiB, and at most {MAX_LOADED_BYTES >> 30} GiB are "
+            "loaded at once; keep a long recording as .npy or as uncompressed SigMF"
+        )
+
+
+def read_text(path: PathLike, max_bytes: int) -> str:
+    if input_size(path) > max_bytes:
+        raise InputError(f"is larger than the limit of {max_bytes >> 20} MiB for such a text file")
+    return decode(Path(path).read_bytes())
+
+
+def decode(content: bytes) -> str:
+    """Text in UTF-8, in what its byte-order mark says, or else in Windows' Western code page."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32", "replace")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    try:
+        return content.decode().lstrip("\ufeff")
+    except UnicodeDecodeError:
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+
+
+def choose(path: Path, kind: str, names: Collection[str], name: str | None) -> str:
+    """Which of the things in a file is meant: the one that was named, or the only one."""
+    if name is None and len(names) == 1:
+        return next(iter(names))
+    if name is not None and name in names:
+        return name
+    if not names:
+        raise InputError(f"holds no {kind}")
+    listed = ", ".join(list(names)[:12]) + ", ..." * (len(names) > 12)
+    problem = "name one" if name is None else f"there is no {name!r}; name one"
+    raise InputError(f"holds the {kind} {listed}; {problem}, as {path.name}:{next(iter(names))}")
+
+
+def parts_of(path: Path) -> tuple[Path, ...]:
+    """The file; or for either half of a SigMF pair, the metadata and the data."""
+    if path.suffix.lower() not in SIGMF_PAIR:
+        return (path,)
+    other_case = str.upper if path.suffix.isupper() else str.lower
+    return tuple(
+        path if suffix == path.suffix.lower() else path.with_suffix(other_case(suffix))
+        for suffix in SIGMF_PAIR
+    )
+
+
 def check_output(path: PathLike, suffixes: Iterable[str], inputs: Iterable[PathLike] = ()) -> Path:
     """Refuses, before any work is done, an output that cannot or must not be written."""
     target, allowed = Path(path), list(suffixes)
     with naming(path):
-        if target.is_dir():
-            raise InputError("is a folder; name a file")
+        for part in parts_of(target):
+            if part.exists():
+                input_size(part)
         if allowed and target.suffix.lower() not in allowed:
-            raise InputError(f"the name must end in {' or '.join(allowed)}")
+            raise InputError(
+                f"the name must end in {(', ' if allowed[2:] else ' or ').join(allowed)}"
+            )
         if not target.parent.is_dir():
             raise InputError(f"the folder {target.parent} does not exist")
         if not os.access(target.parent, os.W_OK):
             raise InputError(f"the folder {target.parent} is not writable")
-        if target.exists() and any(Path(one).exists() and target.samefile(one) for one in inputs):
+        kept = [part for one in inputs for part in parts_of(Path(one)) if part.exists()]
+        if any(part.exists() and part.samefile(one) for part in parts_of(target) for one in kept):
             raise InputError("is also an input, and would be overwritten; choose another output")
     return target
 
@@ -44,6 +125,8 @@ def check_output(path: PathLike, suffixes: Iterable[str], inputs: Iterable[PathL
 def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     """The file appears, or replaces an earlier one, only if the block finishes."""
     target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: is a folder, a pipe or a device; name a file")
     partial = target.with_name(f".fdgfdm-{secrets.token_hex(4)}.partial")
     try:
         with partial.open("xb") as stream:
@@ -52,7 +135,8 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def output_folder(path: PathLike) -> Path:

@@ -1,57 +1,138 @@
-"""Finds one numeric array in a NumPy or MATLAB file, named as `path` or `path:variable`."""
+"""The one reader: finds the numbers in a file of any format, named as `path` or `path:variable`."""
 
+import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..dsp import checks
 from ..dsp.checks import InputError
-from .access import PathLike, naming
+from . import columns, matlab_format, numpy_format, sigmf_format
+from .access import PathLike, check_loadable, decode, input_size, naming, read_text
+from .streams import RAW_TYPES, Stream, from_iq, open_raw
+from .text_format import MAX_TEXT_BYTES, Table, parse_table
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_REFUSED_SUFFIXES = {
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "is a workbook; export the sheet as CSV"),
+    **dict.fromkeys((".pkl", ".pickle"), "is a pickle, which could run code; use numpy.save"),
+    **dict.fromkeys((".gz", ".xz", ".bz2", ".zip"), "is compressed; unpack it"),
+    ".wav": "is a WAV file; turn it into SigMF with the sigmf library's sigmf_convert",
+    ".sigmf-collection": "is a collection; name one of its .sigmf-meta files",
+}
+
+
+@dataclass(frozen=True)
+class Contents:
+    values: NDArray[Any] | Stream
+    files: tuple[Path, ...]
+    samp_rate: float | None = None
 
 
 def split_source(source: PathLike) -> tuple[Path, str | None]:
     """The file and the variable. A colon in the name of an existing file is not a separator."""
     path, colon, variable = str(source).rpartition(":")
-    if colon and Path(path).suffix and not Path(source).exists():
-        return Path(path), variable
+    with naming(source):
+        if colon and not Path(source).exists() and (Path(path).suffix or Path(path).is_file()):
+            return Path(path), variable
     return Path(source), None
 
 
 def read_array(source: PathLike) -> NDArray[Any]:
-    """A .npy file is mapped, and not read."""
+    """Taps or other values. Two real columns are real and imaginary parts."""
+    values = open_source(source).values
+    with naming(split_source(source)[0]):
+        array = _loaded(values)
+        return from_iq(array) if has_iq_columns(array) else array
+
+
+def read_profile(source: PathLike) -> tuple[float, ...]:
+    """A channel's tap powers in dB, for delays of 0, 1, 2... samples. -inf is no tap."""
     path, variable = split_source(source)
     with naming(path):
-        path.stat()
-        suffix = path.suffix.lower()
-        if suffix not in (".npy", ".mat"):
-            raise InputError("only .npy and .mat files can be read")
-        if suffix == ".npy" and variable is not None:
-            raise InputError(f"holds a single array, so leave out ':{variable}'")
-        array = _read_npy(path) if suffix == ".npy" else _read_mat(path, variable)
-        if not isinstance(array, np.ndarray) or array.dtype.kind not in "iufc":
-            raise InputError("does not hold an array of numbers")
-        return array
+        found = _open(path, variable, unit="dB")
+        if isinstance(found, Table):
+            levels = columns.table_profile(path, found, variable)
+        else:
+            levels = columns.profile_from(_loaded(found.values), [])
+        return checks.profile_db("the profile", levels[: checks.MAX_CHANNEL_TAPS + 1].tolist())
 
 
-def _read_npy(path: Path) -> Any:
-    try:
-        return np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, EOFError, OverflowError) as error:
-        raise InputError(f"is not a .npy array of numbers, or is cut short ({error})") from None
+def describe(source: PathLike, taps: NDArray[Any]) -> str:
+    """What was read, for a log or a report."""
+    kind = "complex" if np.imag(taps).any() else "real"
+    shape = " x ".join(str(size) for size in np.squeeze(taps).shape) or "1"
+    return f"read {shape} {kind} taps from {source}"
 
 
-def _read_mat(path: Path, variable: str | None) -> Any:
-    from scipy import io
+def open_source(source: PathLike) -> Contents:
+    """Reads no more of a binary file than it must."""
+    path, variable = split_source(source)
+    with naming(path):
+        found = _open(path, variable)
+        if isinstance(found, Table):
+            return Contents(columns.table_values(path, found, variable), (path,))
+        return found
 
-    try:
-        names = [name for name, _, _ in io.whosmat(path)]
-        chosen = names[0] if variable is None and len(names) == 1 else variable
-        if chosen in names:
-            return io.loadmat(path, variable_names=[chosen])[chosen]
-    except NotImplementedError:
-        raise InputError("is a MATLAB v7.3 file; save it with -v7") from None
-    except Exception as error:  # SciPy's parser raises many kinds
-        raise InputError(f"is not a MATLAB file, or is cut short ({error})") from None
-    problem = "name one" if variable is None else f"there is no {variable!r}; name one"
-    raise InputError(f"holds the variables {', '.join(names)}; {problem}, as {path.name}:NAME")
+
+def has_iq_columns(array: NDArray[Any]) -> bool:
+    return array.dtype.kind != "c" and array.ndim == 2 and array.shape[1] == 2 < len(array)
+
+
+def _loaded(values: NDArray[Any] | Stream) -> NDArray[Any]:
+    if isinstance(values, np.ndarray):
+        check_loadable(values.nbytes)
+        return values
+    check_loadable(len(values) * np.dtype(complex).itemsize)
+    return values[0 : len(values)]
+
+
+def _open(path: Path, variable: str | None, unit: str = "") -> Contents | Table:
+    """A name that states the sample type is believed. Otherwise the content decides."""
+    if not path.exists() and Path(f"{path}.sigmf-meta").exists():
+        path = Path(f"{path}.sigmf-meta")
+    if input_size(path) == 0:
+        raise InputError("is empty")
+    if sigmf_format.is_sigmf(path):
+        stream, samp_rate, files = sigmf_format.open_sigmf(path, variable)
+        return Contents(stream, files, samp_rate)
+    suffix = path.suffix.lower()
+    if suffix in _REFUSED_SUFFIXES:
+        raise InputError(_REFUSED_SUFFIXES[suffix])
+    with path.open("rb") as file:
+        head = file.read(4096)
+    values: Any
+    if head.startswith(b"\x93NUMPY") or suffix == ".npy":
+        values = numpy_format.read_npy(path, variable)
+    elif suffix == ".npz":
+        values = numpy_format.read_npz(path, variable)
+    elif _HDF5_MARK in (head[:8], head[512:520]):
+        values = matlab_format.open_hdf5(path, variable)
+    elif head.startswith(b"Octave-1-") or (suffix == ".mat" and head.startswith(b"\x1f\x8b")):
+        raise InputError("is in Octave's own binary format; save it with -v7")
+    elif head.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and not _is_text(head)):
+        values = matlab_format.read_mat(path, variable)
+    elif b"\x00\x07rx_rate" in head:
+        raise InputError("has the headers of a File Meta Sink; record with a plain File Sink")
+    elif suffix[1:] in RAW_TYPES:
+        values = open_raw(path, variable or suffix[1:])
+    elif suffix in (".csv", ".tsv") or (variable not in RAW_TYPES and _is_text(head)):
+        text = read_text(path, MAX_TEXT_BYTES)
+        if not matlab_format.is_octave_text(text):
+            return parse_table(text, unit)
+        values = matlab_format.read_octave_text(path, text, variable)
+    else:
+        values = open_raw(path, variable)
+    if isinstance(values, np.ndarray) and values.dtype.kind not in "iufc":
+        raise InputError("does not hold an array of numbers")
+    return Contents(values, (path,))
+
+
+def _is_text(head: bytes) -> bool:
+    text = decode(head)
+    return not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text) and bool(
+        re.search("[0-9\n]", text)
+    )

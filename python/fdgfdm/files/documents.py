@@ -2,14 +2,13 @@
 
 import json
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
-from .access import PathLike, write_atomically
+from .access import PathLike, read_text, write_atomically
 
 MAX_DOCUMENT_BYTES = 1 << 28
 
@@ -22,12 +21,7 @@ def write_document(path: PathLike, kind: str, version: int, content: dict[str, A
 
 
 def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
-    if Path(path).stat().st_size > MAX_DOCUMENT_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
-    try:
-        document = json.loads(Path(path).read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"is not valid JSON, or is cut short ({error})") from None
+    document = parse_json(read_text(path, MAX_DOCUMENT_BYTES))
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(f'is not an {kind} file: it lacks "format": "{kind}"')
     if document.get("version") not in range(1, newest_version + 1):
@@ -36,6 +30,23 @@ def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, A
             f"{newest_version}; upgrade fdgfdm"
         )
     return document
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid JSON, or is cut short ({error})") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries = dict(pairs)
+    for key, value in pairs:
+        if entries[key] is not value and entries[key] != value:
+            raise InputError(f"gives {key!r} two different values; keep one")
+    return entries
 
 
 def plain(value: Any) -> Any:

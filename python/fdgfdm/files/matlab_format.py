@@ -1,0 +1,115 @@
+"""MATLAB's files, up to v7 through SciPy and v7.3 through h5py, and Octave's text files."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dsp.checks import InputError
+from .access import check_loadable, choose, parsing
+from .streams import Stream, from_iq
+
+_COMPLEX_BYTES = 16
+_OCTAVE_NAME = re.compile(r"^[#%] name: (\S+)", re.MULTILINE)
+
+
+def read_mat(path: Path, variable: str | None) -> Any:
+    """A field of a structure is named as `structure.field`."""
+    from scipy import io, sparse
+
+    name, *fields = (None,) if variable is None else variable.split(".")
+    with parsing("a MATLAB file"), path.open("rb") as stream:
+        shapes = {name: shape for name, shape, _ in io.whosmat(stream)}
+        shapes.pop("__function_workspace__", None)
+        name = choose(path, "variables", shapes, name)
+        check_loadable(math.prod(map(int, shapes[name])) * _COMPLEX_BYTES)
+        value = io.loadmat(stream, variable_names=[name])[name]
+        while value.dtype.names and value.size == 1:
+            wanted = f"{name}.{fields.pop(0)}" if fields else None
+            name = choose(path, "fields", [f"{name}.{one}" for one in value.dtype.names], wanted)
+            value = value.item()[value.dtype.names.index(name.rpartition(".")[2])]
+        if fields:
+            raise InputError(f"{name} is not a structure, so leave out '.{fields[0]}'")
+        if sparse.issparse(value):
+            check_loadable(math.prod(value.shape) * _COMPLEX_BYTES)
+            return value.toarray()
+        return value
+
+
+def open_hdf5(path: Path, variable: str | None) -> NDArray[Any] | Stream:
+    import h5py
+
+    datasets = {}
+
+    def collect(name: str, entry: Any) -> None:
+        if isinstance(entry, h5py.Dataset) and not name.startswith("#"):  # MATLAB's own tables
+            datasets[name.replace("/", ".")] = entry
+
+    with parsing("a MATLAB v7.3 or HDF5 file"):
+        file = h5py.File(path, "r")  # stays open as long as one of its datasets is in use
+        file.visititems(collect)
+        dataset = datasets[choose(path, "variables", datasets, variable)]
+        if dataset.attrs.get("MATLAB_empty"):
+            return np.zeros(0)
+        is_number = dataset.dtype.kind in "iufc" or dataset.dtype.names == ("real", "imag")
+        if not is_number or dataset.attrs.get("MATLAB_class") in (b"char", b"string", "char"):
+            raise InputError("does not hold an array of numbers")
+        if dataset.id.get_storage_size() == 0 and dataset.size:
+            raise InputError(f"claims {dataset.size:,} values, and holds none")
+        if dataset.size == max(dataset.shape, default=0):
+            return _Hdf5Stream(dataset)
+        check_loadable(dataset.size * _COMPLEX_BYTES)
+        values = _joined(np.asarray(dataset[()]))
+        # MATLAB stores its columns as HDF5's rows.
+        return values.T if file.userblock_size or "MATLAB_class" in dataset.attrs else values
+
+
+@dataclass(frozen=True)
+class _Hdf5Stream:
+    dataset: Any
+
+    def __len__(self) -> int:
+        return int(self.dataset.size)
+
+    def __getitem__(self, span: slice, /) -> NDArray[Any]:
+        index = tuple(span if size == len(self) else slice(1) for size in self.dataset.shape)
+        with parsing("a MATLAB v7.3 or HDF5 file"):
+            return _joined(self.dataset[index].reshape(-1))
+
+
+def _joined(values: NDArray[Any]) -> NDArray[Any]:
+    return from_iq(np.stack([values["real"], values["imag"]], -1)) if values.dtype.names else values
+
+
+def is_octave_text(text: str) -> bool:
+    return bool(re.search(r"^[#%] name: \S+\s+[#%] type: ", text[:4096], re.MULTILINE))
+
+
+def read_octave_text(path: Path, text: str, variable: str | None) -> NDArray[Any]:
+    _, *parts = _OCTAVE_NAME.split(text)
+    names = parts[::2]
+    name = choose(path, "variables", names, variable)
+    if names.count(name) > 1:
+        raise InputError(f"holds {name} more than once; save it alone")
+    body = parts[1::2][names.index(name)]
+    facts = dict(re.findall(r"^[#%] (\w+): (.*\S)", body, re.MULTILINE))
+    kind = facts.get("type", "")
+    if not re.fullmatch(r"(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)|.*range", kind):
+        raise InputError(f"{name} is a {kind}, and not an array of numbers; save it with -v7")
+    with parsing("an Octave text file"):
+        values = np.array(re.sub(r"[#%].*|[(),]", " ", body).split(), float)
+        if kind.endswith("range"):
+            first, last, step = values.tolist()
+            count = math.floor((last - first) / step + 1e-9) + 1
+            check_loadable(count * _COMPLEX_BYTES)
+            return first + step * np.arange(count)
+        shape, values = np.split(values, [int(facts.get("ndims", 0))])
+        if "complex" in kind:
+            values = from_iq(values.reshape(-1, 2))
+        if len(shape):
+            return values.reshape([int(size) for size in shape], order="F")
+        return values.reshape(int(facts.get("rows", 1)), int(facts.get("columns", 1)))

@@ -1,0 +1,109 @@
+"""Samples that stay in their file until they are asked for, and raw files of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dsp.checks import InputError
+
+# The type of I and of Q, under the names that UHD, SoapySDR and GNU Radio's users give it.
+RAW_TYPES = {
+    **dict.fromkeys(("cf32", "fc32", "cfile", "32fc"), "<f4"),
+    **dict.fromkeys(("cf64", "fc64"), "<f8"),
+    **dict.fromkeys(("sc16", "cs16", "ci16"), "<i2"),
+    **dict.fromkeys(("sc8", "cs8", "ci8"), "i1"),
+    "cu8": "u1",
+}
+_PROBED_VALUES = 1 << 14
+
+
+class Stream(Protocol):
+    """A vector that is read in slices, whose bounds lie within it."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> NDArray[Any]: ...
+
+
+@dataclass(frozen=True)
+class BinaryStream:
+    """Samples at known places in a file, or in the bytes that an archive unpacked to."""
+
+    storage: Path | bytes
+    runs: Sequence[tuple[int, int]]  # the byte offset and the sample count of each
+    value_type: np.dtype[Any]
+    has_iq: bool = True  # two values a sample
+    to_full_scale: bool = True  # integers are scaled into -1 to 1
+    channel: int = 0
+    channels: int = 1
+
+    def __len__(self) -> int:
+        return sum(count for _, count in self.runs)
+
+    def __getitem__(self, span: slice, /) -> NDArray[Any]:
+        width = self.channels * (1 + self.has_iq)
+        pieces, first = [], 0
+        for offset, count in self.runs:
+            start, stop = max(span.start - first, 0), min(span.stop - first, count)
+            if start < stop:
+                position = offset + start * width * self.value_type.itemsize
+                pieces.append(self._values(position, (stop - start) * width))
+            first += count
+        values = pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0), *pieces])
+        values = values.reshape(-1, self.channels, 1 + self.has_iq)[:, self.channel]
+        if self.to_full_scale and self.value_type.kind in "iu":
+            half = 2.0 ** (8 * self.value_type.itemsize - 1)
+            values = values / half - (self.value_type.kind == "u")
+        return from_iq(values) if self.has_iq else values[:, 0]
+
+    def _values(self, offset: int, count: int) -> NDArray[Any]:
+        if isinstance(self.storage, bytes):
+            return np.frombuffer(self.storage, self.value_type, count, offset)
+        # Pages read through a memory map would count against the process.
+        values = np.fromfile(self.storage, self.value_type, count, offset=offset)
+        if len(values) < count:
+            raise InputError("became shorter while it was being read")
+        return values
+
+
+def from_iq(pairs: NDArray[Any]) -> NDArray[Any]:
+    """Complex values from real ones whose last axis holds I and Q."""
+    real, whole = (np.float32, np.complex64) if pairs.dtype == np.float32 else (float, complex)
+    return np.ascontiguousarray(pairs, real).view(whole)[..., 0]
+
+
+def open_raw(path: Path, type_name: str | None) -> BinaryStream:
+    """Interleaved I and Q with no header. With no type, they must look like GNU Radio's floats."""
+    if type_name is not None and type_name.lower() not in RAW_TYPES:
+        raise InputError(
+            f"is a raw file, so ':{type_name}' must be a sample type: {', '.join(RAW_TYPES)}"
+        )
+    size = path.stat().st_size
+    if type_name is None and not _looks_like_floats(path, size):
+        raise InputError(
+            "is in no known format, and does not look like 32-bit floats; if it is a raw file, "
+            f"name its type, as {path.name}:sc16 for UHD's 16-bit samples (or cf32, cf64, sc8, cu8)"
+        )
+    value_type = np.dtype(RAW_TYPES[(type_name or "cf32").lower()])
+    return BinaryStream(path, [(0, whole_samples(size, 2 * value_type.itemsize))], value_type)
+
+
+def whole_samples(size_bytes: int, sample_bytes: int) -> int:
+    if size_bytes < 0 or size_bytes % sample_bytes:
+        raise InputError(
+            f"is cut short, or of another type: {size_bytes} bytes are not whole samples of "
+            f"{sample_bytes} bytes"
+        )
+    return size_bytes // sample_bytes
+
+
+def _looks_like_floats(path: Path, size: int) -> bool:
+    """Other types, read as floats, scatter over all exponents."""
+    offsets = (size // 32 * eighth * 4 for eighth in range(8))
+    words = np.concatenate([np.fromfile(path, "<u4", _PROBED_VALUES, offset=at) for at in offsets])
+    exponents = (words[words << 1 != 0] >> 23 & 0xFF).astype(int) - 127
+    return 20 * np.count_nonzero((exponents < -70) | (exponents > 33)) <= len(exponents)
