@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from ..dsp import checks
 from ..dsp.arrays import Complex, Real, power, to_db
 from ..dsp.rx_filters import DEFAULT_MMSE_SNR_DB, rx_filter_taps
 from ..dsp.scenario import Scenario
+from ..dsp.symbol_canceller import CANCELLERS
 from ..dsp.waveform import Waveform
 from . import covariance
 
@@ -26,11 +28,13 @@ class Prediction:
     noise: Real
     residual_si: dict[str, Real]
     """After each canceller: "alc", "dlc" and "cdlc"."""
+    canceller: str = "cdlc"
+    """The one that every SIR is taken after."""
 
     @property
     def unwanted(self) -> Real:
-        """All but the wanted symbol, after C-DLC."""
-        rest = self.residual_si["cdlc"] + self.interference + self.noise
+        """All but the wanted symbol."""
+        rest = self.residual_si[self.canceller] + self.interference + self.noise
         return np.maximum(rest, _RESOLUTION * self.wanted.mean())
 
     @property
@@ -57,8 +61,10 @@ def analyze(
     scenario: Scenario,
     rx_filter: str | ArrayLike = "zf",
     mmse_snr_db: float = DEFAULT_MMSE_SNR_DB,
+    canceller: str = "cdlc",
 ) -> Prediction:
-    """Evaluates the closed forms for "mf", "zf", "mmse" or taps."""
+    """Evaluates the closed forms for "mf", "zf", "mmse" or taps, with the SIR after `canceller`."""
+    checks.choice("canceller", canceller, CANCELLERS)
     paths = covariance.paths(waveform, scenario)
     used = waveform.subsymbol_indices
     filters = waveform.shifted(rx_filter_taps(waveform, rx_filter, mmse_snr_db))[used]
@@ -99,6 +105,7 @@ def analyze(
         interference=np.maximum(at_subcarrier(desired_all, 1) - wanted, 0),
         noise=np.broadcast_to(noise, wanted.shape),
         residual_si={"alc": alc, "dlc": dlc, "cdlc": cdlc},
+        canceller=canceller,
     )
 
 

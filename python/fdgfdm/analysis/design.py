@@ -1,76 +1,95 @@
 """The receive filter that maximises the SIR."""
 
-import numpy as np
-from scipy import linalg
+import warnings
+from collections.abc import Callable, Sequence
 
-from ..dsp.arrays import Complex
-from ..dsp.checks import InputError
+import numpy as np
+from scipy import fft, linalg
+
+from ..dsp import checks
+from ..dsp.arrays import Complex, Real, complex_normal, power, random_stream
 from ..dsp.scenario import Scenario
 from ..dsp.waveform import Waveform
-from . import covariance
+from .eigen import top_eigenvector
+from .forms import Forms, Terms, by_residue
 
-MAX_DESIGN_BLOCK_LEN = 2048
-# Keeps the unwanted form positive definite when a perfect filter exists.
-_LOADING = 1e-12
+# A search takes about five steps, unless guard subcarriers leave directions that nothing
+# disturbs. Small blocks then have a quicker way.
+_DIRECT_BLOCK_LEN, _STEPS_BEFORE_DIRECT = 2048, 40
+_MAX_STEPS = 1000
 
 
-def design_filter(waveform: Waveform, scenario: Scenario) -> Complex:
-    """The N taps, of unit energy, with the highest `sir_db` after C-DLC.
+def design_filter(
+    waveform: Waveform, scenario: Scenario, per_subsymbol: bool = False, canceller: str = "cdlc"
+) -> Complex:
+    """The taps with the highest `sir_db` after `canceller`: "alc", "dlc" or "cdlc".
 
-    Summed over all symbols, the wanted and the unwanted power are quadratic forms in the taps, and
+    Summed over the symbols, the wanted and the unwanted power are quadratic forms in the taps, and
     the best taps are their top generalised eigenvector.
+
+    Returns:
+        N taps of unit energy; or, with `per_subsymbol`, shape (M, N). The rows in use then have
+        equal unwanted powers and a mean energy of 1, and the others are zero.
     """
-    paths = covariance.paths(waveform, scenario)
-    size = waveform.block_len
-    if size > MAX_DESIGN_BLOCK_LEN:
-        raise InputError(
-            f"design handles up to {MAX_DESIGN_BLOCK_LEN} subcarriers x subsymbols, not {size}"
-        )
-    wanted, unwanted = _quadratic_forms(waveform, paths)
-    unwanted += np.eye(size) * (
-        covariance.noise_power(scenario) * waveform.symbols_per_block
-        + _LOADING * np.trace(wanted + unwanted).real / size
-    )
-    taps = linalg.eigh(wanted, unwanted, subset_by_index=[size - 1, size - 1])[1][:, 0].conj()
-    return _normalised(waveform, scenario, taps)
+    terms = Terms(waveform, scenario, canceller)
+    used = waveform.subsymbol_indices.tolist()
+    if not checks.flag("per_subsymbol", per_subsymbol):
+        taps = best_filter(terms, scenario, used)
+        return taps / np.linalg.norm(taps)
+    rows = np.zeros((waveform.subsymbols, waveform.block_len), complex)
+    for m in used:
+        rows[m] = best_filter(terms, scenario, [m])
+    return rows * np.sqrt(len(used)) / np.linalg.norm(rows)
 
 
-def _quadratic_forms(waveform: Waveform, paths: list[covariance.Path]) -> tuple[Complex, Complex]:
-    """Matrices C for which the power is the sum of f[n1] C[n1,n2] f*[n2]."""
-    size, used = waveform.block_len, waveform.subsymbol_indices
-    lag = np.subtract.outer(np.arange(size), np.arange(size))
-    comb = covariance.subcarrier_sum(waveform)
-    doubled_comb = comb[2 * np.arange(2 * size) % (2 * size)]
-    subcarriers = waveform.grid_shape[1]
-    pulses = waveform.shifted(waveform.pulse_taps)[used]
+def best_filter(terms: Terms, scenario: Scenario, subsymbols: Sequence[int]) -> Complex:
+    """The filter for these subsymbols, with an unwanted power of 1 and a real, positive gain.
 
-    def before_shift(matrix: Complex) -> Complex:
-        """Summed over the subsymbols, each as the unshifted filter sees it."""
-        shifts = (np.roll(matrix, -m * waveform.subcarriers, axis=(0, 1)) for m in used)
-        return sum(shifts, np.zeros_like(matrix))
-
-    wanted, cancelled, total = np.zeros((3, size, size), complex)
-    for path in paths:
-        delayed = np.roll(pulses, path.delay, axis=1)
-        every = delayed.T @ delayed.conj()
-        total += ((path.si_direct + path.desired_direct) * comb * comb.conj())[lag] * every
-        total += ((path.si_image + path.desired_image) * comb.conj() ** 2)[lag] * every.conj()
-
-        pulse = np.roll(waveform.pulse_taps, path.delay)
-        same = np.outer(pulse, pulse.conj())
-        wanted += subcarriers * before_shift(path.desired_direct[lag]) * same
-        cancelled += subcarriers * before_shift(path.si_direct[lag]) * same
-        cancelled += before_shift((path.si_image * doubled_comb.conj())[lag]) * same.conj()
-    return wanted, before_shift(total) - cancelled - wanted
-
-
-def _normalised(waveform: Waveform, scenario: Scenario, taps: Complex) -> Complex:
-    """Of unit energy, and turned so that the wanted symbol's mean gain is real and positive.
-
-    That is the gain in the first subsymbol: CFO turns each of the others further.
+    That is the wanted symbol's mean gain in the first subsymbol: CFO turns the others further.
     """
+    waveform, forms = terms.waveform, Forms(terms, subsymbols)
     time = np.arange(waveform.block_len)
-    turn = np.exp(2j * np.pi * scenario.cfos[1] * time / waveform.subcarriers)
-    pulse = np.roll(waveform.pulse_taps, np.argmax(scenario.desired_profile_db))
-    gain = waveform.shifted(taps * pulse)[waveform.subsymbol_indices[0]] @ turn
-    return taps * np.exp(-1j * np.angle(gain)) / np.linalg.norm(taps)
+    wanted = np.roll(waveform.pulse_taps, forms.delay + np.argmax(scenario.desired_profile_db))
+    wanted *= np.exp(2j * np.pi * scenario.cfos[1] * time / waveform.subcarriers)
+    precondition = _preconditioner(terms, forms)
+    # Symmetry can hide the optimum from the wanted pulse, but not from noise.
+    noise = complex_normal(random_stream(0, "design"), len(time)).astype(complex)
+    starts = [precondition(forms.apply(precondition(noise))[0]), precondition(wanted)]
+    is_small = len(time) <= _DIRECT_BLOCK_LEN
+    max_steps = _STEPS_BEFORE_DIRECT if is_small else _MAX_STEPS
+    x, settled = top_eigenvector(forms.apply, precondition, starts, max_steps)
+    if not settled and is_small:
+        x = linalg.eigh(*forms.matrices(), subset_by_index=[len(time) - 1] * 2)[1][:, 0]
+    elif not settled:
+        warnings.warn(
+            f"the design was still improving after {_MAX_STEPS} steps, since the scenario leaves "
+            "part of the band free of all disturbance; give it a noise_db",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return np.roll(x.conj() * np.exp(-1j * np.angle(np.vdot(x, wanted))), -forms.delay)
+
+
+def _preconditioner(terms: Terms, forms: Forms) -> Callable[[Complex], Complex]:
+    """The inverse of all that is received: exact with no guard subcarriers, and rough with them."""
+    inverse = np.linalg.inv(forms.blocks)
+    if not terms.has_guards:
+        return lambda x: by_residue(inverse, x)
+    gains = _spectral_shape(terms) ** -0.5
+
+    def whiten(x: Complex) -> Complex:
+        return fft.ifft(gains * fft.fft(x))
+
+    return lambda x: whiten(by_residue(inverse, whiten(x)))
+
+
+def _spectral_shape(terms: Terms) -> Real:
+    """What guard subcarriers do to the power that each of a filter's N frequencies picks up."""
+    size, subcarriers = terms.waveform.block_len, terms.waveform.subcarriers
+    correlation = np.zeros(2 * size, complex)
+    for pulse, weight in terms.received:
+        centred = np.roll(pulse, size // 2 - np.argmax(np.abs(pulse)))
+        correlation += weight.by_lag * fft.ifft(power(fft.fft(centred, 2 * size)))
+    correlation[0] += terms.white * size / terms.waveform.grid_shape[0]
+    unguarded = correlation * (np.arange(2 * size) % subcarriers == 0)
+    return np.abs(fft.fft(correlation)[::2] / fft.fft(unguarded)[::2])

@@ -1,21 +1,40 @@
 """fdgfdm analyze"""
 
 import argparse
+import dataclasses
 from typing import Any
 
-from ..analysis import Prediction, analyze
-from ..dsp import Waveform
-from ..dsp.arrays import to_db
+from ..analysis import Prediction, analyze, design_filter
+from ..analysis.comparison import ofdm_like
+from ..analysis.merits import merits
+from ..dsp import Scenario, Waveform, rx_filters
+from ..dsp.arrays import Complex, to_db
+from ..dsp.symbols import BITS_PER_SYMBOL
 from ..files.access import check_output
 from ..files.tables import write_csv
 from . import options
 from .report import Report
 
 CANCELLER_LABELS = {"alc": "ALC", "dlc": "DLC", "cdlc": "C-DLC"}
+_MERIT_ROWS = {
+    "sir_db": ("SIR (dB)", ".2f"),
+    "oob_emission_db": ("Out-of-band emission (dB)", ".2f"),
+    "papr_db": ("PAPR (dB)", ".2f"),
+    "spectral_efficiency_bps_hz": ("Spectral efficiency (bit/s/Hz)", ".2f"),
+    "noise_enhancement_db": ("Noise enhancement (dB)", ".2f"),
+    "symbol_error_rate": ("Symbol error rate", ".2e"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_rx_filter(parser)
+    options.add_design(parser)
+    parser.add_argument(
+        "--modulation",
+        choices=BITS_PER_SYMBOL,
+        default="16qam",
+        help="for the PAPR, the efficiency and the error rate (default: 16qam)",
+    )
     parser.add_argument(
         "--per-symbol", action="store_true", help="also give every symbol's own powers and SIR"
     )
@@ -26,8 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     waveform, scenario = options.scenario_from(args, report)
     if args.output:
-        check_output(args.output, [".csv"], [args.rx_filter])
-    prediction = analyze(waveform, scenario, options.rx_filter_from(args, waveform, scenario))
+        check_output(args.output, [".csv"], options.input_files(args))
+    with options.warnings_as_notes(report):
+        taps = options.rx_filter_from(args, waveform, scenario)
+        prediction = analyze(waveform, scenario, taps, canceller=args.canceller)
+        own = _merits(args, waveform, scenario, taps, prediction)
+        ofdm = _ofdm_merits(args, waveform, scenario)
     means = {name: float(to_db(powers.mean())) for name, powers in _parts(prediction).items()}
 
     report.say(f"{waveform}; receive filter: {args.rx_filter}")
@@ -40,7 +63,14 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             ("Noise", means["noise_db"]),
         ],
     )
-    result = summary(prediction) | means
+    report.table(
+        (f"With {args.modulation}", "This waveform", "OFDM"),
+        (
+            (label, *(_shown(column and column[key], style) for column in (own, ofdm)))
+            for key, (label, style) in _MERIT_ROWS.items()
+        ),
+    )
+    result = summary(prediction) | means | own | {"ofdm": ofdm}
     symbols = _symbol_rows(waveform, prediction) if args.per_symbol or args.output else []
     if args.per_symbol:
         result["symbols"] = symbols
@@ -66,6 +96,34 @@ def summary_rows(result: Any) -> list[tuple[str, float]]:
             for name, label in CANCELLER_LABELS.items()
         ),
     ]
+
+
+def _merits(
+    args: argparse.Namespace,
+    waveform: Waveform,
+    scenario: Scenario,
+    taps: Complex,
+    prediction: Prediction,
+) -> dict[str, Any]:
+    found = merits(waveform, scenario, taps, prediction, args.modulation)
+    return {"sir_db": prediction.sir_db} | dataclasses.asdict(found)
+
+
+def _ofdm_merits(
+    args: argparse.Namespace, waveform: Waveform, scenario: Scenario
+) -> dict[str, Any] | None:
+    """OFDM gets a designed filter too, unless the waveform has only a standard one."""
+    if (ofdm := ofdm_like(waveform)) is None:
+        return None
+    is_standard = args.rx_filter.lower() in rx_filters.NAMES
+    taps = ofdm.pulse_taps if is_standard else design_filter(ofdm, scenario, False, args.canceller)
+    return _merits(
+        args, ofdm, scenario, taps, analyze(ofdm, scenario, taps, canceller=args.canceller)
+    )
+
+
+def _shown(value: float | None, style: str) -> str:
+    return "none" if value is None else format(value, style)
 
 
 def _parts(prediction: Prediction) -> dict[str, Any]:

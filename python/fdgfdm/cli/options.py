@@ -1,13 +1,18 @@
 """The flags that several commands share: the waveform, the scenario and the receive filter."""
 
 import argparse
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ..analysis import design_filter
-from ..dsp import Scenario, Waveform, pulses
+from ..dsp import InputError, Scenario, Waveform, pulses
 from ..dsp.arrays import Complex
 from ..dsp.rx_filters import DEFAULT_MMSE_SNR_DB
+from ..dsp.symbol_canceller import CANCELLERS
 from ..dsp.waveform import MAX_SUBCARRIERS, PEAKS
+from ..files.arrays import split_source
 from ..files.filter_file import resolve_rx_filter
 from ..files.scenario_file import (
     FIXED_BY_OFDM,
@@ -76,7 +81,7 @@ class _Typed(argparse.Action):
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(typed_flags=())
+    parser.set_defaults(typed_flags=(), profile_files=())
     group = parser.add_argument_group("waveform")
     group.add_argument("--waveform", choices=WAVEFORM_KINDS, default="gfdm")
     _add_flags(group, _WAVEFORM_FLAGS, Waveform())
@@ -111,7 +116,40 @@ def settings_from(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     return settings
 
 
+def input_files(args: argparse.Namespace) -> list[str]:
+    """The files that these flags read, which no output may replace."""
+    named = (getattr(args, name, None) for name in ("scenario", "rx_filter"))
+    return [*(str(split_source(name)[0]) for name in named if name), *args.profile_files]
+
+
+def add_design(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--per-subsymbol",
+        action="store_true",
+        help="design one filter for each subsymbol, which works at any CFO",
+    )
+    parser.add_argument(
+        "--canceller",
+        choices=CANCELLERS,
+        default="cdlc",
+        help="the one that the SIR is taken after, and the filter designed for (default: cdlc)",
+    )
+
+
+def design_from(args: argparse.Namespace, waveform: Waveform, scenario: Scenario) -> Complex:
+    return design_filter(waveform, scenario, args.per_subsymbol, args.canceller)
+
+
+@contextmanager
+def warnings_as_notes(report: Report) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        report.warn(text)
+
+
 def add_rx_filter(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(per_subsymbol=False, canceller="cdlc")
     parser.add_argument(
         "--rx-filter",
         default="optimal",
@@ -129,7 +167,9 @@ def add_rx_filter(parser: argparse.ArgumentParser) -> None:
 
 def rx_filter_from(args: argparse.Namespace, waveform: Waveform, scenario: Scenario) -> Complex:
     if args.rx_filter.lower() == "optimal":
-        return design_filter(waveform, scenario)
+        return design_from(args, waveform, scenario)
+    if args.per_subsymbol:
+        raise InputError("--per-subsymbol is for --rx-filter optimal; leave one of them out")
     return resolve_rx_filter(waveform, args.rx_filter, args.mmse_snr_db)
 
 

@@ -14,6 +14,7 @@ from .report import Report
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_rx_filter(parser)
+    options.add_design(parser)
     parser.add_argument(
         "--csi", choices=CSI_SOURCES, default="ideal", help="the cancellers' (default: ideal)"
     )
@@ -29,10 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     waveform, scenario = options.scenario_from(args, report)
-    taps = options.rx_filter_from(args, waveform, scenario)
-    predicted = analyze(waveform, scenario, taps)
+    with options.warnings_as_notes(report):
+        taps = options.rx_filter_from(args, waveform, scenario)
+    predicted = analyze(waveform, scenario, taps, canceller=args.canceller)
     with report.progress("Simulating") as progress:
-        measured = simulate(waveform, scenario, taps, args.csi, args.draws, args.seed, progress)
+        measured = simulate(
+            waveform, scenario, taps, args.csi, args.draws, args.seed, progress, args.canceller
+        )
 
     half_widths = (measured.sir_ci95_db, None, *measured.residual_si_ci95_db.values())
     report.say(f"{waveform}; receive filter: {args.rx_filter}")

@@ -41,6 +41,7 @@ def simulate(
     draws: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
+    canceller: str = "cdlc",
 ) -> Measurement:
     """Every block counts, the first ones of an estimator that has learned nothing included."""
     check_model_applies(waveform, scenario)
@@ -49,18 +50,21 @@ def simulate(
     count = checks.integer("draws", draws, MIN_DRAWS)
     taps = resolve_rx_filter(waveform, rx_filter)
     checks.choice("csi", csi, CSI_SOURCES)
-    graph = _Transceiver(waveform, scenario, taps, csi, count, checks.integer("seed", seed))
+    checks.choice("canceller", canceller, CANCELLERS)
+    graph = _Transceiver(
+        waveform, scenario, taps, csi, canceller, count, checks.integer("seed", seed)
+    )
     probes = graph.probes
     run_to_end(graph, lambda: progress(probes["cdlc"].totals().blocks / count))
 
-    totals = {canceller: probe.totals() for canceller, probe in probes.items()}
+    totals = {name: probe.totals() for name, probe in probes.items()}
     return Measurement(
-        sir_db=totals["cdlc"].sir_db,
-        mean_sir_db=totals["cdlc"].mean_sir_db,
+        sir_db=totals[canceller].sir_db,
+        mean_sir_db=totals[canceller].mean_sir_db,
         residual_si_db={name: total.residual_si_db for name, total in totals.items()},
-        sir_ci95_db=totals["cdlc"].sir_ci95_db,
+        sir_ci95_db=totals[canceller].sir_ci95_db,
         residual_si_ci95_db={name: total.residual_si_ci95_db for name, total in totals.items()},
-        draws=totals["cdlc"].blocks,
+        draws=totals[canceller].blocks,
     )
 
 
@@ -73,6 +77,7 @@ class _Transceiver(gr.top_block):
         scenario: Scenario,
         taps: RxFilter,
         csi: str,
+        canceller: str,
         draws: int,
         seed: int,
     ) -> None:
@@ -95,12 +100,12 @@ class _Transceiver(gr.top_block):
             gains = add(blocks.csi_estimator(waveform), [received, own])
             add(stock.null_sink(2 * waveform.symbols_per_block * gr.sizeof_gr_complex), [ideal])
 
-        cancelled = add(blocks.symbol_canceller(waveform, "cdlc"), [received, own, gains])
+        cancelled = add(blocks.symbol_canceller(waveform, canceller), [received, own, gains])
         self.probes = {}
-        for canceller in CANCELLERS:
-            residual = add(blocks.symbol_canceller(waveform, canceller), [si, own, gains])
+        for name in CANCELLERS:
+            residual = add(blocks.symbol_canceller(waveform, name), [si, own, gains])
             probe = blocks.probe(waveform, average_blocks=1000)
-            self.probes[canceller] = add(probe, [cancelled, wanted, residual])
+            self.probes[name] = add(probe, [cancelled, wanted, residual])
 
     def _add(self, block: Any, sources: Sequence[Any] = ()) -> Any:
         for port, source in enumerate(sources):

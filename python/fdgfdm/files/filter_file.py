@@ -1,23 +1,24 @@
-"""Receive filters on disk: the filter file (.json), or bare taps (.npy)."""
+"""Receive filters on disk: the filter file (.json), or bare taps (.npy, .mat or .csv)."""
 
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp import rx_filters
+from ..dsp import checks, rx_filters
 from ..dsp.arrays import Complex
 from ..dsp.checks import InputError
 from ..dsp.scenario import Scenario, checked_scenario
+from ..dsp.symbol_canceller import CANCELLERS
 from ..dsp.waveform import Waveform, checked_waveform
 from .access import PathLike, check_output, naming, write_atomically
 from .arrays import read_array
 from .documents import complex_array, read_document, write_document
 
-SUFFIXES = (".json", ".npy")
+SUFFIXES = (".json", ".npy", ".mat", ".csv")
 _FORMAT, _VERSION = "fdgfdm-filter", 1
 
 RxFilter = PathLike | ArrayLike
@@ -28,12 +29,14 @@ def published_filter_path() -> str:
     return str(Path(__file__).with_name("published_filter.json"))
 
 
-def save_filter(path: PathLike, taps: ArrayLike, waveform: Waveform, scenario: Scenario) -> None:
-    """Writes a filter file, which records what the taps were designed for; or .npy, the taps."""
+def save_filter(
+    path: PathLike, taps: ArrayLike, waveform: Waveform, scenario: Scenario, canceller: str = "cdlc"
+) -> None:
+    """Writes a filter file, which records what the taps were designed for, or the bare taps."""
     checked = rx_filters.rx_filter_taps(checked_waveform(waveform), taps)
-    if check_output(path, SUFFIXES).suffix.lower() == ".npy":
+    if (suffix := check_output(path, SUFFIXES).suffix.lower()) != ".json":
         with write_atomically(path) as stream:
-            np.save(stream, checked.astype(np.complex64))
+            _write_taps(stream, suffix, checked)
         return
     settings = waveform.settings()
     if not isinstance(waveform.pulse, str):
@@ -43,6 +46,7 @@ def save_filter(path: PathLike, taps: ArrayLike, waveform: Waveform, scenario: S
         "waveform": settings,
         # An override that is not set is left out, because null stands for -inf dB.
         "scenario": {key: value for key, value in scenario_settings.items() if value is not None},
+        "canceller": checks.choice("canceller", canceller, CANCELLERS),
         "taps": checked,
     }
     write_document(path, _FORMAT, _VERSION, content)
@@ -73,6 +77,19 @@ def resolve_rx_filter(
             raise InputError(f"rx_filter must be mf, zf, mmse, taps or a file, not {rx_filter!r}")
         return load_filter(rx_filter, waveform)
     return rx_filters.rx_filter_taps(waveform, rx_filter, mmse_snr_db)
+
+
+def _write_taps(stream: BinaryIO, suffix: str, taps: Complex) -> None:
+    if suffix == ".npy":
+        np.save(stream, taps.astype(np.complex64))
+    elif suffix == ".mat":
+        from scipy import io
+
+        io.savemat(stream, {"taps": taps})
+    else:
+        for row in taps.reshape(len(taps), -1):
+            cells = (f"{tap.real:.17g}{tap.imag:+.17g}i" for tap in row)
+            stream.write(f"{','.join(cells)}\n".encode())
 
 
 def _stored_waveform(settings: Any) -> Waveform:

@@ -25,6 +25,34 @@ def test_npy_holds_the_bare_taps(tmp_path):
     assert result["sir_db"] == pytest.approx(13.717, abs=0.002)
 
 
+def test_design_reports_its_gains_and_says_when_a_prototype_falls_short(tmp_path):
+    result = command_json("design", "--plot", tmp_path / "f.png")
+    gains = {"mf": 28.604, "zf": 29.507, "ofdm": 24.156, "ofdm_optimal": -1.140}
+    assert result["gain_db"] == pytest.approx(gains, abs=0.002)
+    assert result["cfo_errors"][-1] == pytest.approx({"cfo_error": 0.01, "loss_db": 8.5}, abs=0.05)
+    assert image.imread(tmp_path / "f.png").std() > 0
+    assert "--per-subsymbol" not in command("design").stderr
+    assert "--per-subsymbol gains about 24 dB" in command("design", "--cfo", 0.3).stderr
+
+
+def test_one_filter_a_subsymbol_goes_through_a_file(tmp_path):
+    scenario = ["--cfo", 0.3, "--linewidth-hz", 50]
+    command_json("design", "--per-subsymbol", *scenario, "-o", tmp_path / "f.json")
+    measured = command_json(
+        "simulate", *scenario, "--rx-filter", tmp_path / "f.json", "--draws", 4000
+    )
+    assert measured["predicted"]["sir_db"] == pytest.approx(8.794, abs=0.002)
+    assert measured["sir_db"] == pytest.approx(8.794, abs=0.5)
+
+
+def test_analyze_sets_ofdm_beside_the_waveform():
+    result = command_json("analyze", "--rx-filter", "zf", "--modulation", "qpsk")
+    assert result["ofdm"]["sir_db"] == pytest.approx(-11.579, abs=0.002)
+    assert result["oob_emission_db"] < result["ofdm"]["oob_emission_db"] - 5
+    efficiencies = [each["spectral_efficiency_bps_hz"] for each in (result, result["ofdm"])]
+    assert efficiencies == pytest.approx([2 * 160 / 165, 2 * 32 / 37])
+
+
 def test_per_symbol_values_average_to_the_mean_sir(tmp_path):
     result = command_json(
         "analyze", "--active-subcarriers", "-3..-1,1..3", "--per-symbol", "-o", tmp_path / "s.csv"
@@ -65,6 +93,9 @@ def test_a_figure_has_lines_markers_and_published_points(tmp_path):
         ("analyze --subcarriers 1000000", "subcarriers must be"),
         ("analyze --si-profile-db=-30,loud", "is not a list"),
         ("analyze --rx-filter missing.json", "missing.json: No such file"),
+        ("analyze --rx-filter zf --per-subsymbol", "is for --rx-filter optimal"),
+        ("analyze --scenario missing.toml", "missing.toml: No such file"),
+        ("design -o f.json --plot f.gif", "must end in"),
         ("simulate --linewidth-hz -1", "linewidth_hz"),
         ("simulate --seed -1", "seed"),
         ("design -o filter.xlsx", "must end in"),

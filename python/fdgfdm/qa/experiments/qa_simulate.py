@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import pytest
 from gnuradio.fdgfdm import Scenario, Waveform
 from gnuradio.fdgfdm.analysis import analyze, design_filter
 from gnuradio.fdgfdm.experiments.simulate import simulate
+
+from reference import SIR_TABLE_DB, table_case
 
 ELSEWHERE = Scenario(
     linewidth_hz=3e3,
@@ -35,6 +39,36 @@ def test_the_flowgraph_measures_what_the_closed_forms_predict(waveform, scenario
     assert measured.sir_db == pytest.approx(predicted.sir_db, abs=0.3)
     assert measured.mean_sir_db == pytest.approx(predicted.mean_sir_db, abs=0.3)
     assert measured.residual_si_db == pytest.approx(predicted.residual_si_db, abs=0.3)
+
+
+@pytest.mark.parametrize(("row", "cfo"), SIR_TABLE_DB)
+def test_the_flowgraph_reproduces_the_table_of_sir_against_cfo(row, cfo):
+    measured = simulate(*table_case(row, cfo), draws=4000)
+    assert measured.sir_db == pytest.approx(SIR_TABLE_DB[row, cfo], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("waveform", "change", "canceller"),
+    [
+        (GUARDED, {}, "cdlc"),
+        (Waveform(8, 3, "dirichlet"), {"rx_image_db": -20, "image_db": 0}, "cdlc"),
+        (Waveform(8, 3), {"rx_linewidth_hz": 5e4}, "cdlc"),
+        (Waveform(8, 3), {"shared_oscillator": True, "linewidth_hz": 5e4}, "cdlc"),
+        (Waveform(8, 3), {"cfo": 0, "desired_cfo": 0.4}, "cdlc"),
+        (Waveform(2, 3), {}, "dlc"),
+        (Waveform(8, 3), {}, "alc"),
+    ],
+)
+def test_the_flowgraph_agrees_beyond_the_paper(waveform, change, canceller):
+    scenario = replace(ELSEWHERE, **change)
+    taps = design_filter(waveform, scenario, True, canceller)
+    predicted = analyze(waveform, scenario, taps, canceller=canceller)
+    measured = simulate(waveform, scenario, taps, draws=8000, canceller=canceller)
+    assert measured.sir_db == pytest.approx(predicted.sir_db, abs=0.25)
+    assert measured.residual_si_db == pytest.approx(predicted.residual_si_db, abs=0.25)
+    # The case must be one that the agreement could not hide.
+    if change or canceller != "cdlc":
+        assert abs(analyze(waveform, ELSEWHERE, taps).sir_db - predicted.sir_db) > 0.5
 
 
 def test_estimated_csi_costs_less_than_2_5_db():

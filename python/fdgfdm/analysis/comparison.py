@@ -1,0 +1,77 @@
+"""What a designed filter gains over the other receivers, and what a wrong CFO takes back."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..dsp.arrays import Complex, to_db
+from ..dsp.checks import InputError
+from ..dsp.rx_filters import rx_filter_taps
+from ..dsp.scenario import Scenario
+from ..dsp.waveform import Waveform
+from .design import best_filter, design_filter
+from .forms import Forms, Terms
+
+CFO_ERRORS = (0.002, 0.005, 0.01)
+# Beyond this, designing every subsymbol's filter only to compare would take most of the time.
+_EXACT_BLOCK_LEN, _SAMPLED_SUBSYMBOLS = 4096, 3
+
+
+def ofdm_like(waveform: Waveform) -> Waveform | None:
+    """OFDM on the same subcarriers with the same prefix; None if that exceeds a symbol."""
+    if waveform.cp_len > waveform.subcarriers:
+        return None
+    kept = ("cp_len", "window_len", "active_subcarriers")
+    return Waveform.ofdm(waveform.subcarriers, **{key: getattr(waveform, key) for key in kept})
+
+
+def rival_sirs_db(
+    waveform: Waveform, scenario: Scenario, canceller: str
+) -> dict[str, float | None]:
+    """The `sir_db` of "mf", "zf", "ofdm" and "ofdm_optimal"; None for one that does not exist."""
+    terms = Terms(waveform, scenario, canceller)
+    sirs: dict[str, float | None] = dict.fromkeys(("mf", "zf", "ofdm", "ofdm_optimal"))
+    for name in ("mf", "zf"):
+        with suppress(InputError):
+            sirs[name] = _sir_db(terms, rx_filter_taps(waveform, name))
+    if ofdm := ofdm_like(waveform):
+        terms = Terms(ofdm, scenario, canceller)
+        sirs["ofdm"] = _sir_db(terms, rx_filter_taps(ofdm, "mf"))
+        sirs["ofdm_optimal"] = _sir_db(terms, design_filter(ofdm, scenario, canceller=canceller))
+    return sirs
+
+
+def per_subsymbol_sir_db(waveform: Waveform, scenario: Scenario, canceller: str) -> float:
+    """What one filter a subsymbol would reach; for a large block, judged by a few subsymbols."""
+    terms = Terms(waveform, scenario, canceller)
+    used = waveform.subsymbol_indices
+    if waveform.block_len > _EXACT_BLOCK_LEN and len(used) > _SAMPLED_SUBSYMBOLS:
+        used = np.array(
+            [part[len(part) // 2] for part in np.array_split(used, _SAMPLED_SUBSYMBOLS)]
+        )
+    wanted, unwanted = np.sum(
+        [Forms(terms, [m]).powers(best_filter(terms, scenario, [m])) for m in used], axis=0
+    )
+    return float(to_db(wanted / unwanted))
+
+
+def sirs_with_cfo_error_db(
+    waveform: Waveform, scenario: Scenario, taps: Complex, canceller: str
+) -> dict[float, float]:
+    """The `sir_db` of these taps when both CFOs are higher than the scenario's by each error."""
+    sirs = {}
+    for error in CFO_ERRORS:
+        actual = replace(scenario, cfo=scenario.cfo + error, desired_cfo=scenario.cfos[1] + error)
+        sirs[error] = _sir_db(Terms(waveform, actual, canceller), taps)
+    return sirs
+
+
+def _sir_db(terms: Terms, taps: Complex) -> float:
+    """Much quicker than `analyze`, which gives every symbol's own powers."""
+    used = terms.waveform.subsymbol_indices.tolist()
+    if taps.ndim == 1:
+        wanted, unwanted = Forms(terms, used).powers(taps)
+    else:
+        wanted, unwanted = np.sum([Forms(terms, [m]).powers(taps[m]) for m in used], axis=0)
+    return float(to_db(wanted / unwanted))

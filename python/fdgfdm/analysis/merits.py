@@ -1,0 +1,106 @@
+"""The reasons to choose one waveform and receiver over another, other than the SIR."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from ..dsp import checks
+from ..dsp.arrays import Complex, Real, from_db, power, ratio_db
+from ..dsp.modem import Modulator
+from ..dsp.scenario import Scenario
+from ..dsp.symbols import BITS_PER_SYMBOL, SymbolSource
+from ..dsp.waveform import Waveform
+from .closed_forms import Prediction
+
+# In subcarrier spacings from the centre of the nearest subcarrier in use.
+_IN_BAND, _OUT_OF_BAND = 0.5, 2.0
+_PAPR_SAMPLES, _PAPR_PROBABILITY = 1 << 20, 1e-4
+
+
+@dataclass(frozen=True)
+class Merits:
+    """docs/design.md defines each."""
+
+    oob_emission_db: float | None
+    papr_db: float
+    spectral_efficiency_bps_hz: float
+    noise_enhancement_db: float
+    symbol_error_rate: float
+
+
+def merits(
+    waveform: Waveform, scenario: Scenario, taps: Complex, prediction: Prediction, modulation: str
+) -> Merits:
+    bits = BITS_PER_SYMBOL[checks.choice("modulation", modulation, BITS_PER_SYMBOL)]
+    useful_samples = waveform.grid_shape[0] * waveform.subcarriers
+    return Merits(
+        oob_emission_db=oob_emission_db(waveform),
+        papr_db=papr_db(waveform, modulation),
+        spectral_efficiency_bps_hz=bits * useful_samples / waveform.samples_per_block,
+        noise_enhancement_db=noise_enhancement_db(waveform, scenario, taps),
+        symbol_error_rate=symbol_error_rate(prediction, bits),
+    )
+
+
+def spectrum(waveform: Waveform) -> Real:
+    """The mean power density of the sent signal, at the frequencies of an FFT of 8N points."""
+    width, size = waveform.window_len, 8 * waveform.block_len
+    time = np.arange(-waveform.cp_len, waveform.block_len + width)
+    pulses = waveform.shifted(waveform.pulse_taps)[waveform.subsymbol_indices]
+    fade_in = np.sin(np.pi / 2 * (np.arange(width) + 1) / (width + 1)) ** 2
+    window = np.concatenate([fade_in, np.ones(len(time) - 2 * width), 1 - fade_in])
+    at_dc = sum(power(fft.fft(window * pulse.take(time, mode="wrap"), size)) for pulse in pulses)
+    centres = np.zeros(size)
+    centres[waveform.subcarrier_indices * (size // waveform.subcarriers)] = 1
+    density = fft.irfft(fft.rfft(at_dc) * fft.rfft(centres), size)
+    return np.maximum(density, 0) / waveform.samples_per_block
+
+
+def oob_emission_db(waveform: Waveform) -> float | None:
+    """The mean density out of band over that in band. None if there are too few subcarriers.
+
+    A waveform that fills the sampled band is judged with only the middle half of it in use.
+    """
+    if not (_distance_from_band(waveform) >= _OUT_OF_BAND).any():
+        quarter = waveform.subcarriers // 4
+        if quarter < 2:
+            return None
+        waveform = Waveform(
+            **waveform.settings() | {"active_subcarriers": range(-quarter, quarter)}
+        )
+    density, distance = spectrum(waveform), _distance_from_band(waveform)
+    return ratio_db(density[distance >= _OUT_OF_BAND].mean(), density[distance <= _IN_BAND].mean())
+
+
+def _distance_from_band(waveform: Waveform) -> Real:
+    count = waveform.subcarriers
+    frequencies = np.linspace(0, count, 8 * waveform.block_len, endpoint=False)
+    centres = np.concatenate([waveform.subcarrier_indices + turn for turn in (-count, 0, count)])
+    above = np.searchsorted(centres, frequencies)
+    return np.minimum(centres[above] - frequencies, frequencies - centres[above - 1])
+
+
+def papr_db(waveform: Waveform, modulation: str) -> float:
+    """The power over the mean that one sample in 10,000 exceeds, in a seeded run."""
+    symbols = SymbolSource(waveform, modulation).generate(_PAPR_SAMPLES // waveform.block_len)
+    powers = power(Modulator(waveform).process(symbols))
+    return ratio_db(np.quantile(powers, 1 - _PAPR_PROBABILITY), powers.mean())
+
+
+def noise_enhancement_db(waveform: Waveform, scenario: Scenario, taps: Complex) -> float:
+    """The SNR lost against the matched filter, with no CFO or the far end's, whichever suits."""
+    used = waveform.subsymbol_indices
+    filters = waveform.shifted(taps)[used]
+    products = filters * waveform.shifted(waveform.pulse_taps)[used]
+    cycles = np.outer(np.arange(waveform.block_len) / waveform.subcarriers, (0, scenario.cfos[1]))
+    gains = power(products @ np.exp(2j * np.pi * cycles)).sum(axis=0)
+    return ratio_db(power(filters).sum(), gains.max())
+
+
+def symbol_error_rate(prediction: Prediction, bits: int) -> float:
+    """Of square QAM, if each symbol has its mean SIR and all that is unwanted is Gaussian."""
+    points = 2**bits
+    distance = np.sqrt(1.5 * from_db(prediction.symbol_sir_db) / (points - 1))
+    one_axis = (1 - points**-0.5) * special.erfc(distance)
+    return float(np.mean(one_axis * (2 - one_axis)))
