@@ -47,6 +47,25 @@ inline Vector swap_pairs(const Vector& value)
     return swap_pairs(value, std::make_index_sequence<sizeof(Vector) / sizeof(float)>{});
 }
 
+template <std::size_t First, class Vector, std::size_t... Lane>
+inline Floats<sizeof...(Lane)> part(const Vector& value, std::index_sequence<Lane...> /*lanes*/)
+{
+    return Floats<sizeof...(Lane)>{value[First + Lane]...};
+}
+
+/// The sum of the lanes.
+template <class Vector>
+inline float sum(const Vector& value)
+{
+    constexpr std::size_t half = sizeof(Vector) / sizeof(float) / 2;
+    if constexpr (half == 1) {
+        return value[0] + value[1];
+    } else {
+        constexpr auto lanes = std::make_index_sequence<half>{};
+        return sum(part<0>(value, lanes) + part<half>(value, lanes));
+    }
+}
+
 #if defined(__x86_64__)
 template <class Loop, class... Args>
 __attribute__((target("avx2,fma"), flatten)) auto run_avx2(Args... args)

@@ -1,6 +1,7 @@
 """The GNU Radio blocks: ports, tags and messages. The mathematics is in `dsp`."""
 
 from .aligner import block_aligner
+from .canceller import canceller
 from .channels import desired_channel, si_channel
 from .equalizer import equalizer
 from .front_end import front_end
@@ -15,6 +16,7 @@ __all__ = [
     "adc",
     "amplifier",
     "block_aligner",
+    "canceller",
     "cfo",
     "csi_estimator",
     "dc_offset",

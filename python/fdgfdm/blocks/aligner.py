@@ -13,19 +13,30 @@ class block_aligner(PairedBlock):
 
     In, received: from the radio.
     In, own: the samples that this node sends.
+    Message in, async_msgs (optional): from a USRP sink, whose underflows make it search at once.
     Out: the received samples, with their blocks in step with the own blocks.
-    Message out, status: state ("locked" or "not locked"), and delay or cause.
+    Message out, status: state ("locked" or "not locked"), delay or cause, and the radio's faults.
 
     Args:
         delay: The loop delay in samples, if it is known; None to find it.
         max_delay: How far to search, either way.
+        realtime: Whether never to hold up the own stream, as on a radio.
+        samp_rate: For reading `rx_time` tags, by which lost samples are replaced with zeros. None
+            takes it from the `rx_rate` tag.
+        start_time: The device time of the first own sample; None if RX starts with it.
     """
 
     def __init__(
-        self, waveform: dsp.Waveform, delay: int | None = None, max_delay: int = DEFAULT_MAX_DELAY
+        self,
+        waveform: dsp.Waveform,
+        delay: int | None = None,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        realtime: bool = False,
+        samp_rate: float | None = None,
+        start_time: float | None = None,
     ) -> None:
-        self._aligner = dsp.Aligner(waveform, delay, max_delay)
-        super().__init__(PairedWorker("block_aligner", self._aligner))
+        self._aligner = dsp.Aligner(waveform, delay, max_delay, realtime)
+        super().__init__(PairedWorker("block_aligner", self._aligner, samp_rate, start_time))
 
     def delay(self) -> int | None:
         """The delay that is being taken out, or None before the first lock."""

@@ -5,6 +5,7 @@ none ever will. GNU Radio does not tell a Python block that an input has ended; 
 the block is hierarchical, with a null sink on each input: when the sink is done, so is the input.
 """
 
+import re
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -17,10 +18,11 @@ from gnuradio import blocks, gr
 from ..dsp.arrays import NO_SAMPLES
 from ..dsp.paired import PairedStream
 from .base import WORK_DONE, Block, Buffers, tie_to_flowgraph
+from .radio_events import RadioEvents
 
 RECEIVED, OWN = 0, 1
 
-# A stream that is this far ahead of the other is held up.
+# Unless in real time, a stream that is this far ahead of the other is held up.
 _MAX_LEAD = 1 << 22
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 1e-4, 1e-2
 
@@ -28,7 +30,13 @@ _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 1e-4, 1e-2
 class PairedWorker(Block, gr.basic_block):
     """Feeds a `PairedStream`, and passes its events on as `status` messages."""
 
-    def __init__(self, name: str, stream: PairedStream) -> None:
+    def __init__(
+        self,
+        name: str,
+        stream: PairedStream,
+        samp_rate: float | None = None,
+        start_time: float | None = None,
+    ) -> None:
         super().__init__([np.complex64] * 2, [np.complex64], name=name)
         self.end_watchers = [blocks.null_sink(gr.sizeof_gr_complex) for _ in (RECEIVED, OWN)]
         self._stream = stream
@@ -37,7 +45,10 @@ class PairedWorker(Block, gr.basic_block):
         self._last_asked = 0
         self._wait_s = _SHORTEST_WAIT_S
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._logged: dict[str, str] = {}
+        self.radio = RadioEvents(samp_rate, start_time)
         self.message_port_register_out(pmt.intern("status"))
+        self._listen("async_msgs", self._on_tx_event)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         """Runs on either input. The scheduler asks again, for less, when its first answer fails."""
@@ -76,7 +87,17 @@ class PairedWorker(Block, gr.basic_block):
 
     def _process(self, received: Any, own: Any, tags: Sequence[Any]) -> Any:
         """`tags` are those on `received`."""
-        return self._stream.process(received, own)
+        pieces, first, done = [], self.nitems_read(RECEIVED), 0
+        for position, missing in self.radio.gaps(list(tags)):
+            pieces.append(self._stream.process(received[done : position - first], NO_SAMPLES))
+            self._stream.mark_gap(missing)
+            done = position - first
+        out = self._stream.process(received[done:], own)
+        return np.concatenate([*pieces, out]) if pieces else out
+
+    def _on_tx_event(self, message: Any) -> None:
+        if self.radio.count_message(message):
+            self._stream.expect_slip()
 
     def _forward_tags(self) -> None:
         """Tags on the received stream move to the output with their samples."""
@@ -89,12 +110,17 @@ class PairedWorker(Block, gr.basic_block):
             self.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
 
     def _report(self, event: dict[str, Any]) -> None:
-        if "cause" in event:
-            self._log.warn(f"{event['state']}: {event['cause']}")
-        self._publish("status", event)
+        report = event | self.radio.status(self.nitems_read(RECEIVED))
+        for key in ("cause", "warning", "radio_warning"):
+            # A complaint is logged when it begins, and not again as its figures change.
+            gist = re.sub(r"[\d.]+", "", report.get(key, ""))
+            if gist and gist != self._logged.get(key):
+                self._log.warn(f"not locked: {report[key]}" if key == "cause" else report[key])
+            self._logged[key] = gist
+        self._publish("status", report)
 
     def _wants_own(self) -> bool:
-        return self._stream.own_lead < _MAX_LEAD
+        return self._stream.realtime or self._stream.own_lead < _MAX_LEAD
 
     def _has_ended(self, port: int) -> bool:
         watcher = self.end_watchers[port]
@@ -108,7 +134,7 @@ class PairedWorker(Block, gr.basic_block):
 
 
 class PairedBlock(gr.hier_block2):
-    """Inputs: received, own. Outputs: a stream, and `status` messages."""
+    """Inputs: received, own, and a USRP sink's `async_msgs`. Outputs: a stream, and `status`."""
 
     keeps_its_blocks = True
 
@@ -122,7 +148,7 @@ class PairedBlock(gr.hier_block2):
         self.connect(worker, self)
         self.message_port_register_hier_out("status")
         self.msg_connect(worker, "status", self, "status")
-        for name in message_inputs:
+        for name in ("async_msgs", *message_inputs):
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, worker, name)
 
@@ -130,6 +156,10 @@ class PairedBlock(gr.hier_block2):
     def failure(self) -> Exception | None:
         """What ended the block while it ran, or None."""
         return self._worker.failure
+
+    def set_start_time(self, start_time: float | None) -> None:
+        """The device time, in seconds, of the first own sample. Call it before the start."""
+        self._worker.radio.set_start_time(start_time)
 
     def to_basic_block(self) -> Any:
         tie_to_flowgraph(self)

@@ -7,6 +7,7 @@ modules that hold them are not.
 
 from .aligner import Aligner
 from .amplifier import Amplifier, MemoryPolynomial
+from .cancel.canceller import Canceller
 from .channel import Channel
 from .checks import InputError
 from .csi_estimator import CsiEstimator
@@ -24,6 +25,7 @@ __all__ = [
     "Adc",
     "Aligner",
     "Amplifier",
+    "Canceller",
     "Cfo",
     "Channel",
     "CsiEstimator",

@@ -1,5 +1,6 @@
 """Array types, and the small conversions that every room uses."""
 
+import math
 import zlib
 from collections.abc import Iterator
 
@@ -30,9 +31,10 @@ def to_db(ratio: ArrayLike) -> Real:
         return 10 * np.log10(ratio)
 
 
-def ratio_db(numerator: ArrayLike, denominator: ArrayLike) -> float:
-    """A power ratio in dB that stays finite when either side is silent."""
-    return float(to_db(np.add(numerator, TINY) / np.add(denominator, TINY)))
+def ratio_db(numerator: float, denominator: float) -> float:
+    """A power ratio in dB that stays within 300 dB when either side is silent."""
+    floor = max(numerator, denominator) * TINY
+    return 10 * math.log10((numerator + floor) / (denominator + floor)) if floor > 0 else 0.0
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:

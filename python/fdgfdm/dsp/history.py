@@ -1,5 +1,7 @@
 """The recent past of a stream, addressed by position in the stream."""
 
+import bisect
+
 import numpy as np
 
 from .arrays import Samples
@@ -8,29 +10,41 @@ from .arrays import Samples
 class History:
     """Holds samples `start` to `stop` of a stream. Outside them, the stream reads as zero."""
 
-    def __init__(self) -> None:
-        self.start = self.stop = 0
-        self._buffer = np.empty(0, np.complex64)
-        self._origin = 0  # the stream position of the buffer's first element
+    def __init__(self, start: int = 0) -> None:
+        self.start = self.stop = start
+        # Kept as they came, so that a long history is never moved and takes no spare memory.
+        self._pieces: list[Samples] = []
+        self._piece_stops: list[int] = []
 
     def append(self, samples: Samples) -> None:
-        if self.stop + len(samples) - self._origin > len(self._buffer):
-            kept = self.read(self.start, self.stop)
-            # A new buffer, never a move, so that views given out by `read` stay valid.
-            self._buffer = np.empty(2 * (len(kept) + len(samples)), np.complex64)
-            self._buffer[: len(kept)] = kept
-            self._origin = self.start
-        at = self.stop - self._origin
-        self._buffer[at : at + len(samples)] = samples
-        self.stop += len(samples)
+        if len(samples):
+            self.stop += len(samples)
+            self._pieces.append(samples.copy())
+            self._piece_stops.append(self.stop)
 
     def forget_before(self, position: int) -> None:
         self.start = min(max(self.start, position), self.stop)
+        spent = bisect.bisect_right(self._piece_stops, self.start)
+        del self._pieces[:spent], self._piece_stops[:spent]
+
+    def shift(self, count: int) -> None:
+        """Renumbers the stream: what was at position n is now at n + count."""
+        self.start += count
+        self.stop += count
+        self._piece_stops = [stop + count for stop in self._piece_stops]
 
     def read(self, start: int, stop: int) -> Samples:
-        """A view where possible: do not write to it."""
+        """A view where possible, which stays valid: do not write to it."""
         first, last = max(start, self.start), min(stop, self.stop)
         if first >= last:
             return np.zeros(stop - start, np.complex64)
-        held = self._buffer[first - self._origin : last - self._origin]
-        return held if len(held) == stop - start else np.pad(held, (first - start, stop - last))
+        parts = [np.zeros(first - start, np.complex64)] if first > start else []
+        index = bisect.bisect_right(self._piece_stops, first)
+        while first < last:
+            piece, piece_stop = self._pieces[index], self._piece_stops[index]
+            origin = piece_stop - len(piece)
+            parts.append(piece[first - origin : last - origin])
+            first, index = piece_stop, index + 1
+        if stop > last:
+            parts.append(np.zeros(stop - last, np.complex64))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -1,6 +1,7 @@
 """The base of the algorithms that read the received stream beside the own, transmitted one."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -10,27 +11,43 @@ from . import checks
 from .arrays import NO_SAMPLES, Samples
 from .history import History
 
+# 128 MiB, and over a second at 15.36 MS/s: how far TX may run ahead of RX in real time.
+MAX_OWN_HISTORY = 1 << 24
+# In real time, received samples go on without the own ones once this many are held.
+_MAX_WAITING = 1 << 20
+
 
 class PairedStream(ABC):
     """Takes two streams in pieces of any lengths, and gives out what it can finish.
 
     Received samples are held only while the own samples that they need are missing. So the result
-    does not depend on how either stream was cut, or on which of them ran ahead.
+    does not depend on how either stream was cut, or on which of them ran ahead. With `realtime`,
+    neither stream waits for the other without bound, and memory is bounded too.
+
+    Both streams are numbered so that received[n] and own[n] belong to the same instant.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, realtime: bool = False) -> None:
+        self.realtime = checks.flag("realtime", realtime)
         self.reset()
 
     def reset(self) -> None:
         self._received, self._own = History(), History()
-        self._position = 0  # the received samples dealt with
+        self._position = 0
         self._own_ended = False
         self._events: list[dict[str, Any]] = []
+        self._behind_gap: deque[Samples | int] = deque()  # gaps, and the samples that follow them
+
+    @property
+    def position(self) -> int:
+        """How many received samples have been dealt with."""
+        return self._position
 
     @property
     def waiting(self) -> int:
         """The received samples that are held for want of own samples."""
-        return self._received.stop - self._position
+        later = sum(len(each) for each in self._behind_gap if not isinstance(each, int))
+        return self._received.stop - self._position + later
 
     @property
     def own_lead(self) -> int:
@@ -38,17 +55,32 @@ class PairedStream(ABC):
         return self._own.stop - self._position
 
     def process(self, received: ArrayLike, own: ArrayLike) -> Samples:
-        self._received.append(checks.samples("received", received))
+        samples = checks.samples("received", received)
+        if not self._behind_gap:
+            self._received.append(samples)
+        elif len(samples):
+            self._behind_gap.append(samples.copy())
         self._own.append(checks.samples("own", own))
-        pieces = []
-        while self.waiting and (piece := self._advance()) is not None:
-            pieces.append(piece)
-        return np.concatenate([NO_SAMPLES, *pieces])
+        if self.realtime:
+            self._own.forget_before(self._own.stop - MAX_OWN_HISTORY)
+        pieces = self._drain()
+        if self.realtime and self.waiting > _MAX_WAITING:
+            self._own_ended = True
+            pieces += self._drain()
+            self._own_ended = False
+        return pieces[0] if len(pieces) == 1 else np.concatenate([NO_SAMPLES, *pieces])
 
     def flush(self) -> Samples:
         """Ends the own stream, which is silence from here on, and gives out all that is held."""
         self._own_ended = True
         return self.process(NO_SAMPLES, NO_SAMPLES)
+
+    def mark_gap(self, missing: int) -> None:
+        """Says that this many received samples were lost before the next one. It may be negative."""
+        self._behind_gap.append(int(missing))
+
+    def expect_slip(self) -> None:  # noqa: B027 (a hint, which an algorithm need not take)
+        """Says that the transmitter has stumbled, so that the loop delay may have changed."""
 
     def output_position(self, position: int) -> int | None:
         """Where a recent received sample stands in the output, or None while it waits."""
@@ -59,6 +91,24 @@ class PairedStream(ABC):
         events, self._events = self._events, []
         return events
 
+    def _drain(self) -> list[Samples]:
+        pieces = []
+        while True:
+            if self._position < self._received.stop:
+                if (piece := self._advance()) is None:
+                    return pieces
+                pieces.append(piece)
+            elif not self._behind_gap:
+                return pieces
+            elif isinstance(following := self._behind_gap.popleft(), int):
+                self._own.shift(-following)
+                self._after_gap(following)
+            else:
+                self._received.append(following)
+
     @abstractmethod
     def _advance(self) -> Samples | None:
         """Deals with some waiting samples and returns their output, or None if it cannot yet."""
+
+    def _after_gap(self, missing: int) -> None:  # noqa: B027 (only for those with a memory)
+        """The own stream was renumbered, and no longer lines up with earlier received samples."""

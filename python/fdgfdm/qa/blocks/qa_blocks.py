@@ -67,7 +67,7 @@ def test_the_aligner_reports_its_lock_and_moves_tags_with_their_samples():
     flowgraph.connect(source(own), (aligner, 1))
     flowgraph.msg_connect(aligner, "status", status, "store")
     run(flowgraph, 500)
-    assert pmt.to_python(status.get_message(0)) == {"state": "locked", "delay": 45}
+    assert pmt.to_python(status.get_message(0)).items() >= {"state": "locked", "delay": 45}.items()
     assert [tag.offset for tag in sink.tags()] == [20_000 - 45]
 
 

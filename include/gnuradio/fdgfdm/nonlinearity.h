@@ -1,0 +1,38 @@
+// The memoryless parts of the canceller's models.
+#pragma once
+
+#include <gnuradio/fdgfdm/batched_fft.h>
+
+#include <cstddef>
+#include <vector>
+
+namespace gr::fdgfdm
+{
+
+/// out = in * scale, but zero where that is NaN or larger in magnitude than `limit`.
+void scale_usable(const Sample* in, float scale, float limit, Sample* out, std::size_t count);
+
+/// x^carrier_order * |envelope|^envelope_order, where a negative carrier order stands for a power
+/// of conj(x). Both inputs are first limited to the magnitude `peak`.
+struct PolynomialTerm {
+    int carrier_order;
+    int envelope_order;
+    float peak;
+
+    void apply(const Sample* in, const Sample* envelope, Sample* out, std::size_t count) const;
+};
+
+/// u * gain(|u|) + squared u^2 + rectified |u|^2 + conj_squared conj(u)^2. The gain is the sum over
+/// k of slopes[k] * max(|u| - knots[k], 0), and stays as it is beyond the magnitude `peak`.
+struct DistortionCurve {
+    std::vector<float> knots;
+    std::vector<Sample> slopes;
+    Sample squared;
+    Sample rectified;
+    Sample conj_squared;
+    float peak;
+
+    void apply(const Sample* in, Sample* out, std::size_t count) const;
+};
+
+} // namespace gr::fdgfdm

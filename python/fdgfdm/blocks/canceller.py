@@ -1,0 +1,106 @@
+"""The time-domain canceller block."""
+
+from typing import Any
+
+from .. import dsp
+from ..dsp.cancel.canceller import DEFAULT_TRAINING_SAMPLES
+from ..dsp.delay_search import DEFAULT_MAX_DELAY
+from ..files.access import PathLike, check_output
+from ..files.model_file import SUFFIXES, resolve_model, save_model
+from .paired import PairedBlock, PairedWorker
+
+_COMMANDS = ("freeze", "resume", "reset", "retrain")
+
+
+class _Worker(PairedWorker):
+    def __init__(
+        self,
+        stream: dsp.Canceller,
+        samp_rate: float | None,
+        start_time: float | None,
+        save_to: PathLike | None,
+    ) -> None:
+        super().__init__("canceller", stream, samp_rate, start_time)
+        self._canceller, self._save_to = stream, save_to
+        self._listen("freeze", lambda _: self.set_track(False))
+        self._listen("resume", lambda _: self.set_track(True))
+        self._listen("reset", lambda _: stream.forget())
+        self._listen("retrain", lambda _: stream.retrain())
+
+    def set_track(self, track: bool) -> None:
+        self._canceller.tracking = bool(track)
+
+    def status(self) -> dict[str, Any]:
+        with self._lock:
+            return self._canceller.status() | self.radio.status(self._canceller.position)
+
+    def save_model(self, path: PathLike) -> None:
+        with self._lock:
+            model = self._canceller.model
+        if model is None:
+            raise dsp.InputError(f"{path}: there is no model to save, as there is no lock")
+        save_model(path, model)
+
+    def stop(self) -> bool:
+        try:
+            if self._save_to:
+                self.save_model(self._save_to)
+        except dsp.InputError as error:
+            self._log.error(str(error))
+        return True
+
+
+class canceller(PairedBlock):
+    """Cancels self-interference in the time domain, for any waveform and at any scale.
+
+    It finds the loop delay, trains a model of mixer, amplifier and channel, tracks it while the far
+    end talks, and trains again after a step. Until it has a model, samples pass as they are.
+
+    In, received: from the radio.
+    In, own: the samples that this node sends.
+    Messages in, freeze, resume, reset and retrain: any message gives that command.
+    Message in, async_msgs (optional): from a USRP sink, whose faults it counts and recovers from.
+    Out: the received samples less the self-interference, one for one.
+    Message out, status: state, model, delay, cancellation_db, clipping, and the radio's faults.
+
+    Args:
+        model: "auto", "linear", "widely-linear", "cascade", "polynomial", or the path of a saved
+            model to begin with.
+        training_samples: How many samples it trains on. Twice this is its reaction time.
+        max_delay: How far to search for the loop delay, either way.
+        track: Whether to adapt after training. False starts it frozen.
+        realtime: For a radio: it trains on another thread, and never holds up the own stream. Turn
+            it off for files and tests: then it trains inline, and its output is deterministic.
+        samp_rate: For reading `rx_time` tags; None takes it from the `rx_rate` tag.
+        start_time: The device time of the first own sample; None if RX starts with it.
+        save_to: A .json file to save the model in when the flowgraph stops.
+    """
+
+    def __init__(
+        self,
+        model: PathLike = "auto",
+        training_samples: int = DEFAULT_TRAINING_SAMPLES,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        track: bool = True,
+        realtime: bool = True,
+        samp_rate: float | None = None,
+        start_time: float | None = None,
+        save_to: PathLike | None = None,
+    ) -> None:
+        given = resolve_model(model)
+        name, trained = (given, None) if isinstance(given, str) else ("auto", given)
+        stream = dsp.Canceller(name, training_samples, max_delay, track, realtime, trained)
+        if save_to:
+            check_output(save_to, SUFFIXES)
+        self._canceller = _Worker(stream, samp_rate, start_time, save_to)
+        super().__init__(self._canceller, _COMMANDS)
+
+    def set_track(self, track: bool) -> None:
+        self._canceller.set_track(track)
+
+    def status(self) -> dict[str, Any]:
+        """What the next status message would say."""
+        return self._canceller.status()
+
+    def save_model(self, path: PathLike) -> None:
+        self._canceller.save_model(path)

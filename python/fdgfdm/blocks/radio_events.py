@@ -1,0 +1,122 @@
+"""What a UHD source and sink tell of their streams: time tags, and messages about faults."""
+
+from typing import Any
+
+import pmt
+
+from ..dsp import InputError, checks
+from ..dsp.paired import MAX_OWN_HISTORY
+
+# UHD's event codes, and the counter for each. "burst_ack" is no fault.
+_TX_COUNTERS = {
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "time_error": "late_packets",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+_RATE_TOLERANCE = 1e-6
+_FAULTS_OF_A_SLOW_HOST = 3
+
+# Whole seconds and a fraction, as UHD has it: one double cannot count samples since 1970.
+Time = tuple[int, float]
+
+
+class RadioEvents:
+    """Counts the radio's faults, and turns its time tags into numbers of missing samples.
+
+    Args:
+        samp_rate: The rate that the flowgraph assumes; None to take the radio's `rx_rate`.
+        start_time: The device time of the first own sample; None if RX started with it.
+    """
+
+    def __init__(self, samp_rate: float | None = None, start_time: float | None = None) -> None:
+        self._asked_rate = None if samp_rate is None else checks.positive("samp_rate", samp_rate)
+        self._rate = self._asked_rate
+        self.set_start_time(start_time)
+        self._missing: int | None = None  # own position less received position
+        self._problem: str | None = None
+        self.counts = dict.fromkeys(("gaps", "lost_samples", *_TX_COUNTERS.values()), 0)
+
+    def set_start_time(self, start_time: float | None) -> None:
+        self._start: Time | None = None
+        if start_time is not None:
+            seconds, fraction = divmod(checks.number("start_time", start_time, 0), 1)
+            self._start = int(seconds), fraction
+
+    def gaps(self, tags: list[Any]) -> list[tuple[int, int]]:
+        """(position, samples missing before it) for each `rx_time` that disagrees with the count."""
+        found = []
+        # A sample's rate is needed to read its time.
+        for tag in sorted(tags, key=lambda tag: (tag.offset, str(tag.key) != "rx_rate")):
+            if str(tag.key) == "rx_rate" and pmt.is_number(tag.value):
+                self._note_rate(pmt.to_double(tag.value))
+            elif str(tag.key) == "rx_time" and (missing := self._newly_missing(tag)):
+                found.append((tag.offset, missing))
+        return found
+
+    def count_message(self, message: Any) -> bool:
+        """Counts what a sink's `async_msgs` reports, and says whether TX may have slipped."""
+        report = pmt.cdr(message) if pmt.is_pair(message) else pmt.PMT_NIL
+        codes = (
+            pmt.dict_ref(report, pmt.intern("event_code"), pmt.PMT_NIL)
+            if pmt.is_dict(report)
+            else pmt.PMT_NIL
+        )
+        if not pmt.is_pair(codes):
+            raise InputError("it is not a USRP sink's async message")
+        counters = {_TX_COUNTERS.get(str(pmt.nth(i, codes))) for i in range(pmt.length(codes))}
+        for counter in filter(None, counters):
+            self.counts[counter] += 1
+        return any(counters)
+
+    def status(self, samples: int) -> dict[str, Any]:
+        """The counts, and what they suggest is wrong after this many received samples."""
+        problem = self._problem
+        faults = self.counts["gaps"] + self.counts["underflows"] + self.counts["late_packets"]
+        if problem is None and faults >= _FAULTS_OF_A_SLOW_HOST:
+            problem = (
+                f"the host is too slow for the radio ({faults} gaps, underflows and late packets)"
+            )
+            if self._rate and (lost := self.counts["lost_samples"]) > samples / 100:
+                problem += f": it keeps up with about {self._rate * samples / (samples + lost) / 1e6:.3g} MS/s"
+            problem += '; lower the rate ("fdgfdm bench" gives the highest that it sustains)'
+        return self.counts | ({"radio_warning": problem} if problem else {})
+
+    def _note_rate(self, rate: float) -> None:
+        if not 0 < rate < 1e12:
+            return
+        self._rate = rate
+        if self._asked_rate and abs(rate / self._asked_rate - 1) > _RATE_TOLERANCE:
+            self._problem = (
+                f"wrong rate: the radio runs at {rate / 1e6:.6g} MS/s, not {self._asked_rate / 1e6:.6g}; "
+                "choose a master clock that is a whole multiple of the rate"
+            )
+
+    def _newly_missing(self, tag: Any) -> int:
+        time = _time_of(tag.value)
+        if time is None or self._rate is None:
+            return 0
+        if self._start is None:
+            self._start = time[0], time[1] - tag.offset / self._rate
+        elapsed = (time[0] - self._start[0]) + (time[1] - self._start[1])
+        missing = round(elapsed * self._rate) - tag.offset
+        is_first, new = self._missing is None, missing - (self._missing or 0)
+        self._missing = missing
+        if abs(new) > 64 * MAX_OWN_HISTORY:
+            self._problem = (
+                f"rx_time is {new / self._rate:.3g} s off the start time, and is ignored"
+            )
+            return 0
+        if new and not is_first:
+            self.counts["gaps"] += 1
+            self.counts["lost_samples"] += max(new, 0)
+        return new
+
+
+def _time_of(value: Any) -> Time | None:
+    if not (pmt.is_tuple(value) and pmt.length(value) == 2):
+        return None
+    seconds, fraction = pmt.to_python(value)
+    usable = isinstance(seconds, int) and isinstance(fraction, float) and abs(fraction) < 1e9
+    return (seconds, fraction) if usable else None

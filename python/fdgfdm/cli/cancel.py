@@ -1,0 +1,151 @@
+"""fdgfdm cancel"""
+
+import argparse
+from contextlib import ExitStack
+from typing import Any
+
+from ..dsp import Canceller, checks
+from ..dsp.arrays import power, ratio_db
+from ..dsp.cancel.clipping import clipped, clipping_warning
+from ..dsp.cancel.training import MODEL_CHOICES
+from ..dsp.delay_search import DEFAULT_MAX_DELAY
+from ..experiments.cancel_plot import plot_cancellation
+from ..experiments.cancel_recording import Candidate, Score, cancel, train_models, training_length
+from ..experiments.plots import PLOT_SUFFIXES
+from ..files import model_file
+from ..files.access import check_output
+from ..files.recordings import OUTPUT_SUFFIXES, PIECE_SAMPLES, Recording, write_recording
+from .report import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--tx", required=True, metavar="SRC", help="what the node sent: a path, or path:variable")
+    add("--rx", required=True, metavar="SRC", help="what it received meanwhile")
+    add(
+        "--train",
+        type=float,
+        default=0.9,
+        metavar="X",
+        help="the share of --rx to train on; the rest is scored (default: 0.9)",
+    )
+    add(
+        "--model",
+        default="auto",
+        metavar="|".join((*MODEL_CHOICES, "FILE")),
+        help="auto compares the others and picks one; a FILE needs no training (default: auto)",
+    )
+    add("--track", action="store_true", help="keep adapting, from past samples alone")
+    add(
+        "--max-delay",
+        type=int,
+        default=DEFAULT_MAX_DELAY,
+        metavar="N",
+        help="how far to search for the delay, either way (default: %(default)s)",
+    )
+    add("-o", "--output", metavar="FILE", help="write the residual, as long as --rx")
+    add("--save-model", metavar="FILE", help="write the trained model, as .json")
+    add(
+        "--plot", metavar="FILE", help="plot the spectra and the convergence, as .png, .pdf or .svg"
+    )
+    add("--noise", metavar="SRC", help="a recording of the receiver's noise, as the floor")
+    add("--samp-rate", type=float, metavar="X", help="for the plot's frequency axis")
+
+
+def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    tx, rx = Recording(args.tx), Recording(args.rx)
+    noise = Recording(args.noise) if args.noise else None
+    model = model_file.resolve_model(args.model)
+    _check_outputs(args, [tx, rx, *([noise] if noise else [])])
+    scored_from = training_length(rx, args.train)
+    if isinstance(model, str):
+        with report.progress("Training"):
+            candidates, picked = train_models(tx, rx, scored_from, model, args.max_delay)
+    else:
+        candidates = [picked := Candidate(model, None)]
+
+    scores: dict[str, Score] = {}
+    with ExitStack() as outputs:
+        write = outputs.enter_context(write_recording(args.output, len(rx))) if args.output else len
+        for candidate in candidates:
+            name = candidate.model.name
+            # Training again, as tracking may, must not turn one model's row into another's.
+            retrain_as = "auto" if candidate is picked and args.model == "auto" else name
+            canceller = Canceller(
+                retrain_as, max_delay=args.max_delay, track=args.track, trained=candidate.model
+            )
+            with report.progress(f"Cancelling with {name}") as progress:
+                scores[name] = cancel(
+                    tx, rx, canceller, scored_from, write if candidate is picked else len, progress
+                )
+
+    score, floor = scores[picked.model.name], noise.read(0, PIECE_SAMPLES) if noise else None
+    clipping = float(clipped(rx.read(max(len(rx) - PIECE_SAMPLES, 0), len(rx))).mean())
+    result = {
+        "cancellation_db": score.cancellation_db,
+        "delay": picked.model.delay,
+        "model": picked.model.name,
+        "clipping": clipping,
+        "warnings": list(filter(None, (picked.model.warning, clipping_warning(clipping)))),
+        "models": [_row(candidate, scores[candidate.model.name]) for candidate in candidates],
+    }
+    if floor is not None:
+        result["noise_limit_db"] = ratio_db(score.received_variance, float(power(floor).mean()))
+    if args.save_model:
+        model_file.save_model(args.save_model, picked.model)
+    if args.plot:
+        plot_cancellation(
+            args.plot, scores, picked.model.name, floor, args.samp_rate or rx.samp_rate
+        )
+    _show(args, result, picked, report)
+    return result
+
+
+def _check_outputs(args: argparse.Namespace, recordings: list[Recording]) -> None:
+    inputs = [args.model, *(path for recording in recordings for path in recording.files)]
+    if args.samp_rate is not None:
+        checks.positive("samp_rate", args.samp_rate)
+    for path, suffixes in (
+        (args.output, OUTPUT_SUFFIXES),
+        (args.save_model, model_file.SUFFIXES),
+        (args.plot, PLOT_SUFFIXES),
+    ):
+        if path:
+            check_output(path, suffixes, inputs)
+
+
+def _row(candidate: Candidate, score: Score) -> dict[str, Any]:
+    lags = candidate.model.branches[0].lags
+    return {
+        "model": candidate.model.name,
+        "lags": [lags[0], lags[-1]],
+        "weights": candidate.model.weight_count,
+        "held_out_db": candidate.held_out_db,
+        "cancellation_db": score.cancellation_db,
+    }
+
+
+def _show(
+    args: argparse.Namespace, result: dict[str, Any], picked: Candidate, report: Report
+) -> None:
+    report.table(
+        ("Model", "Lags", "Weights", "Held out, dB", "Tracked, dB" if args.track else "Frozen, dB"),
+        (
+            (
+                row["model"],
+                "{} to {}".format(*row["lags"]),
+                row["weights"],
+                row["held_out_db"] or "",
+                row["cancellation_db"],
+            )
+            for row in result["models"]
+        ),
+    )
+    report.say(f"{'Picked' if args.model == 'auto' else 'Model'}: {picked.model}")
+    report.say(f"Delay: {result['delay']:g} samples")
+    limit = f" (the noise allows {result['noise_limit_db']:.2f})" if args.noise else ""
+    report.say(f"Cancellation: {result['cancellation_db']:.2f} dB{limit}")
+    for warning in result["warnings"]:
+        report.warn(warning)
+    for path in filter(None, (args.output, args.save_model, args.plot)):
+        report.say(f"Wrote {path}")

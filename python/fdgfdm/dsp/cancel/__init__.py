@@ -1,0 +1,1 @@
+"""The time-domain canceller: its models, their training, and tracking."""
