@@ -74,6 +74,8 @@ def profile_from(values: NDArray[Any], names: list[str]) -> Real:
     """From a row or a column of powers, or from two: delays, and then powers."""
     if np.iscomplexobj(values):
         raise InputError("holds complex values, but a profile is tap powers in dB")
+    if len(names) == 1 and _named(names, _DELAY) and not _named(names, _LEVEL):
+        raise InputError("holds delays, and no powers")
     has_delays = len(names) == 2 and _named(names[:1], f"{_DELAY}|{_INDEX}")
     if values.size == max(values.shape, default=1) and not has_delays:
         return values.astype(float).ravel()

@@ -1,6 +1,7 @@
 """Finds the table of numbers in a text file, however a program or a person laid it out."""
 
 import csv
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
@@ -14,7 +15,7 @@ MAX_TEXT_BYTES = 1 << 26
 
 _REAL = r"(?:(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:[ij]|[+-]{_REAL}?[ij])?|[+-][ij]", re.IGNORECASE)
-_STARTS_AS_NUMBER = re.compile(r"""[\s,;|"']*[+-]?(\.?\d|inf\b|nan\b)""", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r"""[\s,;|"'(]*[+-]?(\.?\d|inf\b|nan\b)""", re.IGNORECASE)
 _DECIMAL_COMMA = r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?"
 # A spreadsheet's mark for a failed cell, such as #N/A or #NAME?, is not a comment.
 _FAILED_CELL = r"#(?:N/[AV]|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"
@@ -30,6 +31,7 @@ _SPELLINGS = {
     "\x1a": "",  # DOS's end of file
     "+-": "-",  # as numpy.savetxt has written a negative imaginary part
 }
+_PARTS = r"(?i)(re|real|im|imag|imaginary|i|q)$"
 _SEPARATORS = (";", "\t", ",", "|", " ")
 
 
@@ -50,7 +52,7 @@ def parse_table(text: str, unit: str = "") -> Table:
     """`unit` may follow each number."""
     lines, comments = _lines(text, unit)
     separator = _separator(lines)
-    rows = _rows(lines, separator)
+    rows = _without_notes(_rows(lines, separator), separator)
     first = next((at for at, row in enumerate(rows) if _is_data(row)), None)
     if first is None:
         return _labelled_rows(rows, separator)
@@ -63,12 +65,14 @@ def parse_table(text: str, unit: str = "") -> Table:
     _check_titles(titles, rows[0])
     if not titles:  # numpy.savetxt writes its header as a comment
         titles = _rows([line for line in comments if line[0] < rows[0].line], separator)
-    header = titles[-1].cells if titles else []
+    header = _header(titles)
     # The table may stand anywhere on a sheet.
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
     if any(header[:margin]) and len(header) == len(rows[0].cells):
         _refuse(rows[0], "has an empty cell; fill it in")
     values = _values([_Row(row.line, row.cells[margin:]) for row in rows] if margin else rows)
+    if values.shape[1] == 1 and len(header) == margin + 2 and re.match(_PARTS, header[-1]):
+        _refuse(rows[0], f"has no value for {header[-1]!r}")
     names = header[margin:] if len(header) - margin == values.shape[1] else []
     return Table(values, names, [row.line for row in rows], separator)
 
@@ -86,7 +90,7 @@ def _lines(text: str, unit: str) -> tuple[list[tuple[int, str]], list[tuple[int,
     lines, comments = [], []
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         content, *comment = _COMMENT.split(line, maxsplit=1)
-        if content.strip(" \t,;|\"'"):
+        if content.strip(" \t,;|\"'") and not content.startswith("```"):
             lines.append((number, content))
         elif comment:
             comments.append((number, comment[0]))
@@ -116,12 +120,15 @@ def _separator(lines: list[tuple[int, str]]) -> str:
     """The one under which the most lines are numbers."""
     numeric = [at for at, (_, line) in enumerate(lines) if _STARTS_AS_NUMBER.match(line)]
     sample = [lines[at] for at in numeric[:: len(numeric) // 200 + 1]] or lines[-200:]
+    header = lines[numeric[0] - 1][1].rstrip(" \t;,") if numeric and numeric[0] else ""
 
     def score(separator: str) -> tuple[int, int]:
         rows = _rows(sample, separator)
-        return sum(map(_is_data, rows)), sum(_is_data(_Row(0, row.cells[1:])) for row in rows)
+        cells = sum(bool(_NUMBER.fullmatch(cell)) for row in rows for cell in row.cells)
+        whole = sum(map(_is_data, rows))
+        return whole, (separator != " " and separator in header) if whole else cells
 
-    best = max(_SEPARATORS, key=lambda separator: score(separator)[not numeric])
+    best = max(_SEPARATORS, key=score)
     # Neither a point nor another separator shows what the commas are.
     bare = [lines[at] for at in numeric if re.fullmatch(r"\s*[-+\d,eE]+ *", lines[at][1])]
     if len(bare) < max(score(best)[0], 1) or not any("," in line for _, line in bare):
@@ -137,15 +144,14 @@ def _meaning_of_commas(lines: list[tuple[int, str]], header: str) -> str:
     """The separator: a comma, or a semicolon if the commas are decimal ones."""
     texts = [line.strip() for _, line in lines]
     commas = {text.count(",") for text in texts}
-    if commas == {header.count(",")}:
+    one_column = all(re.fullmatch(rf"{_DECIMAL_COMMA}|[^,]+", text) for text in texts)
+    two_columns = all(re.fullmatch(f"{_DECIMAL_COMMA},{_DECIMAL_COMMA}", text) for text in texts)
+    if one_column and any(re.search(r",0\d|^-0,|,\d+[eE]", text) for text in texts):
+        return ";"  # nobody writes whole numbers so
+    if header.count(",") == max(commas) or not (one_column or (two_columns and len(texts) > 1)):
         return ","
-    if all(re.fullmatch(rf"{_DECIMAL_COMMA}|[^,]+", text) for text in texts):
-        if len(commas) > 1 or any(re.search(r",0\d|^-0,|,\d+[eE]", text) for text in texts):
-            return ";"
-    elif len(texts) == 1 or not all(
-        re.fullmatch(f"{_DECIMAL_COMMA},{_DECIMAL_COMMA}", text) for text in texts
-    ):
-        return ","
+    if len(commas) > 1:
+        return ";"
     raise InputError(
         f"line {lines[0][0]}, {texts[0][:40]!r}, is ambiguous: its commas may be decimal commas or "
         "separators; write decimal points, or semicolons between and after the numbers"
@@ -162,12 +168,53 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         else:
             cells = line.split(separator)
-        cells = [cell.strip(" \t\"'()") for cell in cells]
+        cells = [cell.strip(" \t\"'") for cell in cells]
+        if "(" in line:  # around a real number, they are an accountant's minus sign
+            cells = [re.sub(r"^\((.*[ij])\)$", r"\1", cell) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             rows.append(_Row(number, cells))
     return rows
+
+
+def _without_notes(rows: list[_Row], separator: str) -> list[_Row]:
+    """Drops the columns that have a name in the header and only words, or nothing, below it."""
+    at = next((at for at, row in enumerate(rows) if any(map(_NUMBER.fullmatch, row.cells))), 0)
+    if (
+        at == 0
+        or separator == " "
+        or any(len(row.cells) > len(rows[at - 1].cells) for row in rows[at:])
+    ):
+        return rows
+    notes = [
+        column
+        for column, name in enumerate(rows[at - 1].cells)
+        if name
+        and not re.match(_PARTS, name)
+        and not any(_may_be_value(cell) for row in rows[at:] for cell in row.cells[column:][:1])
+    ]
+    if not notes:
+        return rows
+    kept = (
+        _Row(row.line, [cell for column, cell in enumerate(row.cells) if column not in notes])
+        for row in rows[at - 1 :]
+    )
+    return [*rows[: at - 1], *(row for row in kept if any(row.cells))]
+
+
+def _may_be_value(cell: str) -> bool:
+    return bool(_STARTS_AS_NUMBER.match(cell) or _MISSING.match(cell))
+
+
+def _header(titles: list[_Row]) -> list[str]:
+    """The last title, joined to the one before it if it only gives the columns' units."""
+    last = titles[-1].cells if titles else []
+    unit = r"|-|[(\[].*[)\]]|dB[a-zA-Z]*|[mnuµ]?[sV]|samples"
+    if len(titles) > 1 and all(re.fullmatch(unit, cell) for cell in last):
+        pairs = itertools.zip_longest(titles[-2].cells, last, fillvalue="")
+        return [f"{name} {unit}".strip() for name, unit in pairs]
+    return last
 
 
 def _is_data(row: _Row) -> bool:
@@ -192,7 +239,7 @@ def _check_titles(titles: list[_Row], first_data: _Row) -> None:
     for title in titles:
         text = " ".join(title.cells).strip()
         is_wordy = re.search(r"[^\W\d_]{2}|\d{1,4}([-./])\d\d?\1\d{2,4}", text)
-        is_damaged = re.match(r"[-+.]*[Ol]?[.,]?\d", text) and not is_wordy
+        is_damaged = re.match(r"[-+.(]*[Ol]?[.,]?\d", text) and not is_wordy
         adjoins = title.line + 1 == first_data.line and len(title.cells) == len(first_data.cells)
         has_value = any(_NUMBER.fullmatch(cell) or _MISSING.match(cell) for cell in title.cells)
         if is_damaged or (adjoins and has_value) or _MISSING.match(text):
