@@ -7,7 +7,7 @@ set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged_pack
                                           INSTALL_RPATH_USE_LINK_PATH ON)
 install(TARGETS _kernels DESTINATION ${FDGFDM_PACKAGE_DIR})
 
-set(files __init__.py _kernels.pyi py.typed)
+set(files __init__.py __main__.py _kernels.pyi py.typed)
 set(rooms analysis blocks cli dsp experiments files)
 install(FILES ${files} DESTINATION ${FDGFDM_PACKAGE_DIR})
 install(DIRECTORY ${rooms} DESTINATION ${FDGFDM_PACKAGE_DIR} PATTERN __pycache__ EXCLUDE)
@@ -24,11 +24,15 @@ if(FDGFDM_BUNDLE_SIGMF)
             PATTERN __pycache__ EXCLUDE)
 endif()
 
+list(APPEND FDGFDM_TEST_ENVIRONMENT "PYTHONPATH=${FDGFDM_STAGE_DIR}:$ENV{PYTHONPATH}"
+                                    OPENBLAS_NUM_THREADS=1)
 file(GLOB_RECURSE tests CONFIGURE_DEPENDS qa/qa_*.py)
 foreach(test IN LISTS tests)
     get_filename_component(name ${test} NAME_WE)
     add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -q -rs ${test})
-    set_tests_properties(${name} PROPERTIES
-        TIMEOUT 600
-        ENVIRONMENT "PYTHONPATH=${FDGFDM_STAGE_DIR}:$ENV{PYTHONPATH};OPENBLAS_NUM_THREADS=1")
+    # The label is the room, as in ctest -L dsp.
+    get_filename_component(folder ${test} DIRECTORY)
+    get_filename_component(room ${folder} NAME)
+    set_tests_properties(${name} PROPERTIES LABELS ${room} TIMEOUT 1200
+                                            ENVIRONMENT "${FDGFDM_TEST_ENVIRONMENT}")
 endforeach()

@@ -14,6 +14,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_sessionstart():
+    if not (BUILD_DIR / "CMakeCache.txt").exists():
+        pytest.exit(f"{_kernels.__file__} hides the build under test; uninstall that copy first")
+
+
 @pytest.fixture(params=_kernels.vector_paths())
 def vector_path(request):
     """Runs a test on every instruction set that this CPU has."""

@@ -1,0 +1,27 @@
+# Removes the files in MANIFEST, what Python compiled from them, and fdgfdm's emptied folders.
+
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing was installed from this build folder.")
+endif()
+
+file(STRINGS "${MANIFEST}" files ENCODING UTF-8)
+foreach(file IN LISTS files)
+    set(file "$ENV{DESTDIR}${file}")
+    file(REMOVE "${file}")
+    if(EXISTS "${file}")
+        message(FATAL_ERROR "${file} cannot be removed. Uninstall as the user who installed it.")
+    endif()
+    # An empty gnuradio/fdgfdm would still import, and hide a later install.
+    get_filename_component(folder "${file}" DIRECTORY)
+    while(folder MATCHES "/gnuradio/(examples/)?fdgfdm(/|$)|/doc/gr-fdgfdm$")
+        file(REMOVE_RECURSE "${folder}/__pycache__")
+        file(GLOB remaining "${folder}/*")
+        if(remaining)
+            break()
+        endif()
+        execute_process(COMMAND rmdir "${folder}" ERROR_QUIET)
+        get_filename_component(folder "${folder}" DIRECTORY)
+    endwhile()
+endforeach()
+list(LENGTH files count)
+message(STATUS "Removed ${count} files")

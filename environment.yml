@@ -1,0 +1,28 @@
+# GNU Radio 3.10.12 from conda-forge, with all that fdgfdm needs to build, run and be tested.
+name: fdgfdm
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - gnuradio-core=3.10.12
+  - gnuradio-grc=3.10.12
+  - gnuradio-qtgui=3.10.12
+  - gnuradio-uhd=3.10.12
+  - numpy>=2
+  - scipy
+  - matplotlib-base
+  - rich
+  - h5py
+  - jsonschema
+  - tomli
+  - distributed
+  # To build. The build fetches the sigmf library with pip.
+  - cmake
+  - make
+  - cxx-compiler
+  - fftw
+  - pybind11
+  - pip
+  # To test.
+  - pytest
+  - hypothesis
