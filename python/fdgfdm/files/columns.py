@@ -20,7 +20,12 @@ _POLAR = r"mag|magnitude|abs|phase|angle|arg|deg|rad|db|betrag"
 _INDEX = r"|n|k|m|no|nr|id|idx|index|taps?|samples?|subsymbol|delay|lag|t|time|unnamed"
 _DELAY = r"delays?|lags?|tau|verz\w*"
 _TIME = r"time|s|sec|seconds|[mnuµμ]s(ec)?|\w+seconds"
-_LEVEL = r"db|power|powers|gain|gains|level|pdp|profile"
+_LEVEL = r"db|powers?|gains?|levels?|pdp"
+_ANY = "|".join((_REAL, _IMAG, _POLAR, _INDEX, _DELAY, _TIME, _LEVEL, "tx|rx|values?"))
+_DELAYS_IN_SAMPLES = (
+    f"its delays must be in whole samples, from 0 to {MAX_CHANNEL_TAPS - 1}, each once; "
+    "multiply times by the sample rate"
+)
 
 
 def table_values(path: Path, table: Table, name: str | None) -> NDArray[Any]:
@@ -38,8 +43,9 @@ def table_values(path: Path, table: Table, name: str | None) -> NDArray[Any]:
         if min(*real, *imag) > 0 and _named(names[:1], rf"{_DELAY}|taps?|index|n|k"):
             _check_counts(table, values[:, 0])
         return from_iq(values[:, [*real, *imag]])
-    if _named(names, _POLAR):
-        raise InputError(f"has the columns {', '.join(names)}; give real and imaginary parts")
+    is_polar = _named([table.heading], "mag|magnitude") and _named([table.heading], "phase|angle")
+    if _named(names, _POLAR) or (is_polar and not np.iscomplexobj(values)):
+        raise InputError(f"is headed {table.heading[:60]!r}; give real and imaginary parts")
     if _has_index(table, values, names):
         values, names = values[:, 1:], names[1:]
     if values.shape[1] > 1 and _named(names, "tx|rx"):
@@ -57,8 +63,11 @@ def table_values(path: Path, table: Table, name: str | None) -> NDArray[Any]:
 def table_profile(path: Path, table: Table, name: str | None) -> Real:
     """Powers in dB, for delays of 0, 1, 2... samples."""
     values, names = _selected(path, table, name)
-    if _named(names, "lin|linear|m?w|watts?"):
-        raise InputError(f"has the columns {', '.join(names)}; give the powers in dB")
+    heading = [name or table.heading]
+    if _named(heading, "lin|linear|m?w|watts?") and not _named(heading, "db"):
+        raise InputError(f"is headed {table.heading[:60]!r}; give the powers in dB")
+    if not names and 1 not in values.shape and _named(heading, "[mnuµμ]s"):
+        raise InputError(_DELAYS_IN_SAMPLES)
     if values.shape[1] > 2 and _named(names[:1], _INDEX) and _counts(values[:, 0]):
         levels = _named(names, _LEVEL)
         if _named(names[1:], _DELAY) or len(levels) == 1:
@@ -74,7 +83,7 @@ def profile_from(values: NDArray[Any], names: list[str]) -> Real:
     """From a row or a column of powers, or from two: delays, and then powers."""
     if np.iscomplexobj(values):
         raise InputError("holds complex values, but a profile is tap powers in dB")
-    if len(names) == 1 and _named(names, _DELAY) and not _named(names, _LEVEL):
+    if len(names) == 1 and _named(names, _DELAY) and (values >= 0).all():
         raise InputError("holds delays, and no powers")
     has_delays = len(names) == 2 and _named(names[:1], f"{_DELAY}|{_INDEX}")
     if values.size == max(values.shape, default=1) and not has_delays:
@@ -84,10 +93,7 @@ def profile_from(values: NDArray[Any], names: list[str]) -> Real:
     delays, levels = values.T if values.shape[1] == 2 else values
     whole = np.isin(delays, np.arange(MAX_CHANNEL_TAPS)).all()
     if _named(names[:1], _TIME) or not whole or len(set(delays)) < len(delays):
-        raise InputError(
-            f"its delays must be in whole samples, from 0 to {MAX_CHANNEL_TAPS - 1}, each once; "
-            "multiply times by the sample rate"
-        )
+        raise InputError(_DELAYS_IN_SAMPLES)
     if _counts(delays) and not _named(names[:1], _DELAY):
         return levels.astype(float)  # the taps are only numbered, perhaps from 1
     profile = np.full(int(delays.max()) + 1, -np.inf)
@@ -97,7 +103,8 @@ def profile_from(values: NDArray[Any], names: list[str]) -> Real:
 
 def _selected(path: Path, table: Table, name: str | None) -> tuple[NDArray[Any], list[str]]:
     if name is None:
-        return table.values, table.names
+        is_prose = table.is_heading_doubtful and len(_named(table.names, _ANY)) < len(table.names)
+        return table.values, [] if is_prose else table.names
     pair = re.compile(rf"{re.escape(name)}[\W_]*({_REAL}|{_IMAG})\W*", re.IGNORECASE)
     columns = [at for at, title in enumerate(table.names) if pair.fullmatch(title)]
     if name in table.names or not columns:
@@ -137,7 +144,8 @@ def _has_index(table: Table, values: NDArray[Any], names: list[str]) -> bool:
     if _named(names[:1], _TIME + "|t") and (np.diff(values[:, 0].real) > 0).all():
         return True
     # A name such as tap_1 may head values as well as their numbers.
-    if _named(names[:1], _INDEX) and not re.search(r"\d", names[0]):
+    is_whole = np.array_equal(values[:, 0], values[:, 0].real.round())
+    if _named(names[:1], _INDEX if is_whole else _DELAY) and not re.search(r"\d", names[0]):
         _check_counts(table, values[:, 0])
         return True
     if rows < 3 or not _counts(values[:, 0]):

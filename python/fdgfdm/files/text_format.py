@@ -10,27 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.checks import InputError
+from .text_lines import FAILED_CELL, STARTS_AS_NUMBER, Line, split_lines
 
 MAX_TEXT_BYTES = 1 << 26
 
 _REAL = r"(?:(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:[ij]|[+-]{_REAL}?[ij])?|[+-][ij]", re.IGNORECASE)
-_STARTS_AS_NUMBER = re.compile(r"""[\s,;|"'(]*[+-]?(\.?\d|inf\b|nan\b)""", re.IGNORECASE)
 _DECIMAL_COMMA = r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?"
-# A spreadsheet's mark for a failed cell, such as #N/A or #NAME?, is not a comment.
-_FAILED_CELL = r"#(?:N/[AV]|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"
-_MISSING = re.compile(rf"{_FAILED_CELL}|(?i:n/?a|null|none)$")
-_COMMENT = re.compile(rf"(?:(?!{_FAILED_CELL}|#[A-Z/0]+[!?])#|(?<!\d)%|//|^\s*!)")
-_SPELLINGS = {
-    "\N{MINUS SIGN}": "-",
-    "\N{EN DASH}": "-",
-    "\N{INFINITY}": "inf",
-    "\N{NO-BREAK SPACE}": " ",
-    "\N{ZERO WIDTH SPACE}": "",
-    "\N{ZERO WIDTH NO-BREAK SPACE}": "",
-    "\x1a": "",  # DOS's end of file
-    "+-": "-",  # as numpy.savetxt has written a negative imaginary part
-}
+_MISSING = re.compile(rf"{FAILED_CELL}|(?i:n/?a|null|none)$")
 _PARTS = r"(?i)(re|real|im|imag|imaginary|i|q)$"
 _SEPARATORS = (";", "\t", ",", "|", " ")
 
@@ -41,6 +28,8 @@ class Table:
     names: list[str]  # one a column, or none
     lines: list[int]  # where each row stands in the file
     separator: str
+    heading: str = ""  # the line above the numbers, whether or not it names the columns
+    is_heading_doubtful: bool = False  # it may be prose that happens to split into `names`
 
 
 class _Row(NamedTuple):
@@ -50,7 +39,7 @@ class _Row(NamedTuple):
 
 def parse_table(text: str, unit: str = "") -> Table:
     """`unit` may follow each number."""
-    lines, comments = _lines(text, unit)
+    lines, comments = split_lines(text, unit)
     separator = _separator(lines)
     rows = _without_notes(_rows(lines, separator), separator)
     first = next((at for at, row in enumerate(rows) if _is_data(row)), None)
@@ -63,6 +52,7 @@ def parse_table(text: str, unit: str = "") -> Table:
             rows[1:],
         )
     _check_titles(titles, rows[0])
+    is_doubtful = not titles or separator == " "
     if not titles:  # numpy.savetxt writes its header as a comment
         titles = _rows([line for line in comments if line[0] < rows[0].line], separator)
     header = _header(titles)
@@ -74,51 +64,14 @@ def parse_table(text: str, unit: str = "") -> Table:
     if values.shape[1] == 1 and len(header) == margin + 2 and re.match(_PARTS, header[-1]):
         _refuse(rows[0], f"has no value for {header[-1]!r}")
     names = header[margin:] if len(header) - margin == values.shape[1] else []
-    return Table(values, names, [row.line for row in rows], separator)
+    is_doubtful |= any(len(name.split()) > 3 for name in names)
+    row_lines = [row.line for row in rows]
+    return Table(values, names, row_lines, separator, " ".join(header), is_doubtful)
 
 
-def _lines(text: str, unit: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
-    """The numbered lines that hold something, and the comments that have a line to themselves."""
-    for spelling, usual in _SPELLINGS.items():
-        text = text.replace(spelling, usual)
-    if unit:
-        text = re.sub(rf"(?<=[\df]) ?{unit}\b", "", text, flags=re.IGNORECASE)
-    text = re.sub(r"(?<=[\d.])[ ]*([+-])[ ]*(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ]\b)", r"\1", text)
-    # C++ and Octave write a complex number as (real,imag).
-    pair = r"\( *([+-]?[\d.]+(?:[eE][+-]?\d+)?) *, *(?:\+|(-))?([\d.]+(?:[eE][+-]?\d+)?) *\)"
-    text = re.sub(pair, lambda match: f"{match[1]}{match[2] or '+'}{match[3]}j", text)
-    lines, comments = [], []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        content, *comment = _COMMENT.split(line, maxsplit=1)
-        if content.strip(" \t,;|\"'") and not content.startswith("```"):
-            lines.append((number, content))
-        elif comment:
-            comments.append((number, comment[0]))
-    return _without_brackets(lines), comments
-
-
-def _without_brackets(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """A list as MATLAB or Python writes it, `taps = [...]`, becomes one value a line."""
-    opening = re.compile(r"\s*(?:\w+\s*=\s*)?(?:(?:np\.|numpy\.)?array\()?\[(?=\s*([-+.\d(\[]|$))")
-    for at, (number, line) in enumerate(lines):
-        if match := opening.match(line):
-            body = "\n".join([line[match.end() :], *(line for _, line in lines[at + 1 :])])
-            closed = re.fullmatch(r"([^\[\]]*)\][\s);]*", body)
-            if not closed:
-                raise InputError(f"line {number} starts a list that is cut short, or is not flat")
-            rows = [re.findall(r"[^\s,]+", row) for row in re.split(r"[;\n]", closed[1])]
-            is_matrix = len({len(row) for row in rows if row}) == 1 and sum(map(bool, rows)) > 1
-            if is_matrix and (";" in closed[1] or not re.search(r"j|,\s*\n", closed[1])):
-                return [*lines[:at], *((number, " ".join(row)) for row in rows if row)]
-            return [*lines[:at], *((number, cell) for row in rows for cell in row)]
-        if _STARTS_AS_NUMBER.match(line):
-            break
-    return lines
-
-
-def _separator(lines: list[tuple[int, str]]) -> str:
+def _separator(lines: list[Line]) -> str:
     """The one under which the most lines are numbers."""
-    numeric = [at for at, (_, line) in enumerate(lines) if _STARTS_AS_NUMBER.match(line)]
+    numeric = [at for at, (_, line) in enumerate(lines) if STARTS_AS_NUMBER.match(line)]
     sample = [lines[at] for at in numeric[:: len(numeric) // 200 + 1]] or lines[-200:]
     header = lines[numeric[0] - 1][1].rstrip(" \t;,") if numeric and numeric[0] else ""
 
@@ -140,7 +93,7 @@ def _separator(lines: list[tuple[int, str]]) -> str:
     return _meaning_of_commas(bare, before[-1][1] if before else "")
 
 
-def _meaning_of_commas(lines: list[tuple[int, str]], header: str) -> str:
+def _meaning_of_commas(lines: list[Line], header: str) -> str:
     """The separator: a comma, or a semicolon if the commas are decimal ones."""
     texts = [line.strip() for _, line in lines]
     commas = {text.count(",") for text in texts}
@@ -158,7 +111,7 @@ def _meaning_of_commas(lines: list[tuple[int, str]], header: str) -> str:
     )
 
 
-def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
+def _rows(lines: list[Line], separator: str) -> list[_Row]:
     rows = []
     for number, line in lines:
         line = line.rstrip(" \t;,")
@@ -204,7 +157,7 @@ def _without_notes(rows: list[_Row], separator: str) -> list[_Row]:
 
 
 def _may_be_value(cell: str) -> bool:
-    return bool(_STARTS_AS_NUMBER.match(cell) or _MISSING.match(cell))
+    return bool(STARTS_AS_NUMBER.match(cell) or _MISSING.match(cell))
 
 
 def _header(titles: list[_Row]) -> list[str]:
@@ -250,7 +203,7 @@ def _labelled_rows(rows: list[_Row], separator: str) -> Table:
     """Each row is a name and its values, as in the files of GNU Radio's filter design tool."""
     labelled = [row for row in rows if len(row.cells) > 2 and _NUMBER.fullmatch(row.cells[1])]
     if not labelled:
-        if damaged := [row for row in rows if _STARTS_AS_NUMBER.match(row.cells[0])]:
+        if damaged := [row for row in rows if STARTS_AS_NUMBER.match(row.cells[0])]:
             _values(damaged)
         raise InputError("holds no line of numbers")
     values = _values([_Row(row.line, row.cells[1:]) for row in labelled]).T

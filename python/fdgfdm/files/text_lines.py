@@ -1,0 +1,71 @@
+"""Cuts a text file into lines, less comments and brackets, with numbers in one spelling."""
+
+import re
+
+from ..dsp.checks import InputError
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+STARTS_AS_NUMBER = re.compile(r"""[\s,;|"'(]*[+-]?(\.?\d|inf\b|nan\b)""", re.IGNORECASE)
+# A spreadsheet's mark for a failed cell, such as #N/A or #NAME?, is not a comment.
+FAILED_CELL = r"#(?:N/[AV]|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"
+_COMMENT = re.compile(rf"(?:(?!{FAILED_CELL}|#[A-Z/0]+[!?])#|(?<!\d)%|//|^\s*!)")
+_SPELLINGS = {
+    "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
+    "\N{INFINITY}": "inf",
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{ZERO WIDTH SPACE}": "",
+    "\N{ZERO WIDTH NO-BREAK SPACE}": "",
+    "\x1a": "",  # DOS's end of file
+    "+-": "-",  # as numpy.savetxt has written a negative imaginary part
+}
+
+
+def split_lines(text: str, unit: str) -> tuple[list[Line], list[Line]]:
+    """The numbered lines that hold something, and the comments that have a line to themselves."""
+    for spelling, usual in _SPELLINGS.items():
+        text = text.replace(spelling, usual)
+    if unit:
+        text = re.sub(rf"(?<=[\df]) ?{unit}\b", "", text, flags=re.IGNORECASE)
+    text = _plain_complex(text)
+    lines, comments = [], []
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        content, *comment = _COMMENT.split(line, maxsplit=1)
+        if content.strip(" \t,;|\"'") and not content.startswith("```"):
+            lines.append((number, content))
+        elif comment:
+            comments.append((number, comment[0]))
+    return _without_brackets(lines), comments
+
+
+def _plain_complex(text: str) -> str:
+    """Turns 1 + 2i, 1+2*i, 1+j2.5, and the (1,2) of C++ and Octave, into one word each."""
+    real = r"[\d.]+(?:[eE][+-]?\d+)?"
+    text = re.sub(r"\*(?<=[\d.]\*)1?([ij])\b", r"\1", text)
+    text = re.sub(r"([+-] ?)j(\d*\.\d+(?:[eE][+-]?\d+)?)", r"\1\2j", text)
+    if any(
+        spaced in text for spaced in (" +", " -", "+ ", "- ")
+    ):  # spares most files a slow search
+        text = re.sub(rf"(?<=[\d.]) *([+-]) *(?=(?:\d+,)?{real}[ijIJ]\b)", r"\1", text)
+    pair = rf"\( *([+-]?{real}) *, *(?:\+|(-))?({real}) *\)"
+    return re.sub(pair, lambda match: f"{match[1]}{match[2] or '+'}{match[3]}j", text)
+
+
+def _without_brackets(lines: list[Line]) -> list[Line]:
+    """A list as MATLAB or Python writes it, `taps = [...]`, becomes one value a line."""
+    opening = re.compile(r"\s*(?:\w+\s*=\s*)?(?:(?:np\.|numpy\.)?array\()?\[(?=\s*([-+.\d(\[]|$))")
+    for at, (number, line) in enumerate(lines):
+        if match := opening.match(line):
+            body = "\n".join([line[match.end() :], *(line for _, line in lines[at + 1 :])])
+            closed = re.fullmatch(r"([^\[\]]*)\][\s);]*", body)
+            if not closed:
+                raise InputError(f"line {number} starts a list that is cut short, or is not flat")
+            rows = [re.findall(r"[^\s,]+", row) for row in re.split(r"[;\n]", closed[1])]
+            is_matrix = len({len(row) for row in rows if row}) == 1 and sum(map(bool, rows)) > 1
+            if is_matrix and (";" in closed[1] or not re.search(r"j|,\s*\n", closed[1])):
+                return [*lines[:at], *((number, " ".join(row)) for row in rows if row)]
+            return [*lines[:at], *((number, cell) for row in rows for cell in row)]
+        if STARTS_AS_NUMBER.match(line):
+            break
+    return lines
