@@ -17,6 +17,22 @@ parameters:
   dtype: int
   default: '4096'
   hide: ${ 'part' if delay is None else 'all' }
+- id: realtime
+  label: Real time
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: samp_rate
+  label: Sample rate
+  dtype: raw
+  default: None
+  hide: part
+- id: start_time
+  label: TX start time (s)
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: received
@@ -25,6 +41,9 @@ inputs:
 - label: own
   domain: stream
   dtype: complex
+- id: async_msgs
+  domain: message
+  optional: true
 
 outputs:
 - domain: stream
@@ -39,11 +58,19 @@ asserts:
 
 templates:
   imports: from gnuradio import fdgfdm
-  make: fdgfdm.block_aligner(${waveform}, delay=${delay}, max_delay=${max_delay})
+  make: |-
+    fdgfdm.block_aligner(
+        ${waveform},
+        delay=${delay},
+        max_delay=${max_delay},
+        realtime=${realtime},
+        samp_rate=${samp_rate},
+        start_time=${start_time},
+    )
 
 documentation: |
   Takes a radio's loop delay out of the received stream, so that the demodulator's blocks
   are in step with the own blocks. "own" is the modulator's output. The first 8,192 samples
-  pass unaligned while it searches.
+  pass unaligned while it searches. Turn Real time on for a radio.
 
 file_format: 1

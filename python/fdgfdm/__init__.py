@@ -32,6 +32,7 @@ _ROOMS = {
         "phase_noise",
         "probe",
         "si_channel",
+        "status_panel",
         "symbol_canceller",
         "symbol_source",
     ),

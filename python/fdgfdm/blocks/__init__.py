@@ -9,6 +9,7 @@ from .hardware import adc, amplifier, dc_offset, drift, loop_delay
 from .impairments import cfo, iq_imbalance, phase_noise
 from .modem import demodulator, modulator
 from .probe import probe
+from .status_panel import status_panel
 from .symbol_canceller import csi_estimator, ideal_csi, symbol_canceller
 from .symbol_source import symbol_source
 
@@ -32,6 +33,7 @@ __all__ = [
     "phase_noise",
     "probe",
     "si_channel",
+    "status_panel",
     "symbol_canceller",
     "symbol_source",
 ]

@@ -11,8 +11,8 @@ from .model import MODELS, SiModel
 from .training_data import MAX_TAIL, TrainingData
 
 MODEL_CHOICES = ("auto", *MODELS)
-# A costlier model must lower the held-out error by this share, 0.04 dB, to be picked.
-_MODEL_TOLERANCE = 0.01
+# A costlier model must lower the held-out error by this share, 0.1 dB, to be picked.
+_MODEL_TOLERANCE = 0.025
 
 QUICK = "quick"
 """A linear fit and no more, which is ready in milliseconds."""

@@ -38,6 +38,11 @@ def cases(w, blocks):
         "symbol_canceller": (lambda: fdgfdm.symbol_canceller(w), [d, d, np.hstack([d, d])], d.size),
         "equalizer": (lambda: fdgfdm.equalizer(w), [d], d.size),
         "probe": (lambda: fdgfdm.probe(w, 10), [d], blocks),
+        "canceller": (
+            lambda: fdgfdm.canceller("linear", 4096, realtime=False),
+            [delayed(x, 80) + x[::-1], x],
+            x.size,
+        ),
         "block_aligner": (lambda: fdgfdm.block_aligner(w), [delayed(x, 80), x], x.size - 80),
     }
 

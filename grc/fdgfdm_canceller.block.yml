@@ -1,0 +1,116 @@
+id: fdgfdm_canceller
+label: SI Canceller
+category: '[fdgfdm]/Cancellers'
+flags: [python]
+
+parameters:
+- id: model
+  label: Model
+  dtype: string
+  default: auto
+  options: [auto, linear, widely-linear, cascade, polynomial, file]
+  option_labels: [Automatic, Linear, Widely linear, Cascade, Memory polynomial, Begin with a saved
+      model]
+- id: path
+  label: Saved model
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if model == 'file' else 'all' }
+- id: training_samples
+  label: Training samples
+  dtype: int
+  default: '16384'
+  hide: part
+- id: max_delay
+  label: Search range (samples)
+  dtype: int
+  default: '4096'
+  hide: part
+- id: track
+  label: Track
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: realtime
+  label: Real time
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: samp_rate
+  label: Sample rate
+  dtype: raw
+  default: None
+  hide: part
+- id: start_time
+  label: TX start time (s)
+  dtype: raw
+  default: None
+  hide: part
+- id: save_to
+  label: Save the model to
+  dtype: file_save
+  default: ''
+  hide: part
+
+inputs:
+- label: received
+  domain: stream
+  dtype: complex
+- label: own
+  domain: stream
+  dtype: complex
+- id: freeze
+  domain: message
+  optional: true
+- id: resume
+  domain: message
+  optional: true
+- id: reset
+  domain: message
+  optional: true
+- id: retrain
+  domain: message
+  optional: true
+- id: async_msgs
+  domain: message
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 512 <= training_samples <= 2**20 }
+- ${ 0 <= max_delay <= 2**20 }
+- ${ model != 'file' or len(path) > 0 }
+
+templates:
+  imports: from gnuradio import fdgfdm
+  make: |-
+    fdgfdm.canceller(
+        model=${path if model() == 'file' else model},
+        training_samples=${training_samples},
+        max_delay=${max_delay},
+        track=${track},
+        realtime=${realtime},
+        samp_rate=${samp_rate},
+        start_time=${start_time},
+        save_to=${save_to},
+    )
+  callbacks:
+  - set_track(${track})
+
+documentation: |
+  Takes a node's own signal out of what it receives, for any waveform. Connect "received" to
+  the radio's source, and "own" to the same samples that go to the radio's sink. It finds
+  the delay and the model by itself.
+
+  Keep Real time on for a radio, and turn it off for files. Any message on freeze, resume,
+  reset or retrain gives that command. A Status Panel shows the status port.
+
+file_format: 1

@@ -1,0 +1,77 @@
+"""A Qt panel for the other blocks' status messages."""
+
+import textwrap
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .. import dsp
+from .base import Block
+
+_REFRESH_MS = 200
+_FIRST = ("state", "model", "delay", "cancellation_db", "sinr_db")
+_COMPLAINTS = ("cause", "warning", "radio_warning")
+_ACRONYMS = ("cfo", "crc", "evm", "si", "sinr", "sir")
+_UNITS = {"db": "dB", "hz": "Hz", "percent": "%", "ppm": "ppm"}
+
+
+class status_panel(Block, gr.basic_block):
+    """Shows the latest status message as a table, with any complaint below it in red.
+
+    Message in, status: a dictionary, from canceller, receiver, block_aligner or probe.
+    """
+
+    def __init__(self, title: str = "Status") -> None:
+        super().__init__([], [])
+        self._title = str(title)
+        self._status: dict[str, Any] = {}
+        self._listen("status", self._on_status)
+
+    def status(self) -> dict[str, Any]:
+        return self._status
+
+    def widget(self) -> Any:
+        from PyQt5 import Qt
+
+        box = Qt.QGroupBox(self._title)
+        layout, table, complaints = Qt.QVBoxLayout(box), Qt.QLabel(), Qt.QLabel()
+        table.setFont(Qt.QFontDatabase.systemFont(Qt.QFontDatabase.FixedFont))
+        complaints.setStyleSheet("color: #b00000")
+        complaints.setWordWrap(True)
+        for label in (table, complaints):
+            label.setTextFormat(Qt.Qt.PlainText)
+            layout.addWidget(label)
+        layout.addStretch()
+
+        def refresh() -> None:
+            status = self._status
+            table.setText(_table(status) or "Waiting for samples")
+            complaints.setText("\n".join(str(status[key]) for key in _COMPLAINTS if key in status))
+
+        # Messages come on the block's thread, which must not touch a widget.
+        Qt.QTimer(box, timeout=refresh).start(_REFRESH_MS)
+        return box
+
+    def _on_status(self, message: Any) -> None:
+        status = pmt.to_python(message) if pmt.is_dict(message) else None
+        if not isinstance(status, dict):
+            raise dsp.InputError("it must be a dictionary")
+        self._status = status
+
+
+def _table(status: dict[str, Any]) -> str:
+    keys = [key for key in _FIRST if key in status]
+    keys += sorted(str(key) for key in status if key not in _FIRST + _COMPLAINTS)
+    lines = []
+    for key in keys:
+        words, value = key.split("_"), status.get(key)
+        unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
+        label = " ".join(word.upper() if word in _ACRONYMS else word for word in words)
+        text = (
+            f"{value:.{1 if unit else 3}f}".rstrip("0").rstrip(".")
+            if isinstance(value, float)
+            else str(value)
+        )
+        lines.append(textwrap.fill(f"{label:16} {text} {unit}", 44, subsequent_indent=" " * 17))
+    return "\n".join(lines)

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from matplotlib import image
+from scenes import floor, self_interference, transmitted
+from scipy import io
+
+from support import command_json, noise, power_db, refusal
+
+X = transmitted(30_000)
+RECEIVED = 1e-3 * (self_interference(X) + floor(len(X)) + 0.2)
+
+
+def cancel(folder, tx, rx, *flags):
+    np.save(folder / "tx.npy", tx)
+    np.save(folder / "rx.npy", rx)
+    result = command_json(
+        "cancel", "--tx", "tx.npy", "--rx", "rx.npy", "-o", "out.npy", *flags, cwd=folder
+    )
+    return result, np.load(folder / "out.npy")
+
+
+@pytest.mark.parametrize(
+    ("flags", "far_db", "least_db"),
+    [
+        (["--model", "widely-linear"], None, 38.0),
+        ([], None, 46.5),
+        (["--track"], None, 47.2),
+        (["--track"], 20, 46.5),
+    ],
+)
+def test_the_published_score_on_the_measured_recording(testbed, tmp_path, flags, far_db, least_db):
+    data = io.loadmat(testbed)
+    rx = data["analogResidual"].ravel()
+    far = np.zeros(len(rx), complex)
+    if far_db:
+        far[-2048:] = noise(2048) * np.std(data["noiseSamples"]) * 10 ** (far_db / 20)
+    _, residual = cancel(tmp_path, data["txSamples"], rx + far, *flags)
+    assert 10 * np.log10(np.var(rx[-2048:])) - power_db((residual - far)[-2048:]) > least_db
+
+
+def test_the_report_is_the_score_of_the_residual_that_it_writes(tmp_path):
+    np.save(tmp_path / "noise.npy", 1e-3 * floor(5000))
+    flags = ("--train", 0.8, "--noise", "noise.npy", "--plot", "p.png", "--save-model", "m.json")
+    result, residual = cancel(tmp_path, X, RECEIVED[:29_000], *flags)
+    assert (residual.shape, residual.dtype) == ((29_000,), np.complex64)
+    score_db = 10 * np.log10(np.var(RECEIVED[23_200:29_000])) - power_db(residual[23_200:])
+    assert result["cancellation_db"] == pytest.approx(score_db, abs=1e-3)
+    assert result["cancellation_db"] == pytest.approx(result["noise_limit_db"], abs=0.4)
+    assert (result["model"], round(result["delay"]), len(result["models"])) == ("cascade", 45, 4)
+    assert image.imread(tmp_path / "p.png").std() > 0
+    assert np.array_equal(cancel(tmp_path, X, RECEIVED[:29_000], "--model", "m.json")[1], residual)
+
+
+def test_frozen_nothing_after_training_has_any_influence(tmp_path):
+    change = 1e-3 * noise(len(X), seed=4) * (np.arange(len(X)) >= 15_000)
+    plain, changed = (cancel(tmp_path, X, RECEIVED + c, "--train", 0.5)[1] for c in (0, change))
+    np.testing.assert_allclose(changed - plain, change, atol=2e-9)
+
+
+def test_tracking_only_the_past_has_influence(tmp_path):
+    change = 1e-3 * noise(len(X), seed=4) * (np.arange(len(X)) >= 20_011)
+    flags = ("--train", 0.5, "--track", "--model", "cascade")
+    plain, changed = (cancel(tmp_path, X, RECEIVED + c, *flags)[1] for c in (0, change))
+    assert np.array_equal(plain[:20_011], changed[:20_011])
+
+
+def test_a_long_recording_that_ends_its_training_part_idle_is_cancelled(tmp_path):
+    own = transmitted(700_000)
+    own[300_000:640_000] = 0
+    received = self_interference(own, -77) * np.std(own) + floor(len(own))
+    _, residual = cancel(tmp_path, own, received[:-200], "--model", "cascade")
+    assert len(residual) == len(own) - 200
+    assert power_db(residual) < -49.5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--tx x.npy --rx other.npy", "not locked"),
+        ("--tx x.npy --rx short.npy", "at least 512"),
+        ("--tx x.npy --rx x.npy --train 1", "below 1"),
+        ("--tx x.npy --rx x.npy --train 90", "--train"),
+        ("--tx x.npy --rx x.npy --model neural", "one of auto"),
+        ("--tx x.npy --rx other.npy -o x.npy", "also an input"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(tmp_path, arguments, cause):
+    for name, samples in {"x": X, "other": noise(9000, seed=8), "short": X[:99]}.items():
+        np.save(tmp_path / name, samples)
+    assert cause in refusal("cancel", *arguments.split(), cwd=tmp_path)
