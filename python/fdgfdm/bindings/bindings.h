@@ -31,6 +31,7 @@ inline std::size_t length(const py::array& array)
 
 void bind_canceller(py::module_& module);
 void bind_impairments(py::module_& module);
+void bind_link(py::module_& module);
 void bind_modem(py::module_& module);
 
 } // namespace gr::fdgfdm::bindings

@@ -11,5 +11,6 @@ PYBIND11_MODULE(_kernels, module)
     module.def("select_vector_path", &select_vector_path);
     bindings::bind_canceller(module);
     bindings::bind_impairments(module);
+    bindings::bind_link(module);
     bindings::bind_modem(module);
 }

@@ -1,0 +1,181 @@
+#include <gnuradio/fdgfdm/qam.h>
+
+#include "interleaved.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+namespace gr::fdgfdm
+{
+namespace
+{
+
+using namespace interleaved;
+
+constexpr int turn_refinements = 2;
+// Adding this to a float and taking it away again rounds to a whole number.
+constexpr float rounder = 12582912.0F;
+
+/// The levels of a real or an imaginary part.
+struct Axis {
+    explicit Axis(unsigned bits)
+        : top(static_cast<float>((1U << bits / 2) - 1)),
+          step(std::sqrt(6.0F / static_cast<float>((1U << bits) - 1))), per_step(1 / step)
+    {
+    }
+
+    /// The index of the nearest level, 0 to top; 0 for NaN.
+    template <class Value>
+    [[nodiscard]] Value index(Value part) const
+    {
+        Value position = part * per_step + top / 2;
+        position = position > 0.0F ? position : Value{};
+        position = position < top ? position : Value{} + top;
+        return (position + rounder) - rounder;
+    }
+
+    template <class Value>
+    [[nodiscard]] Value level(Value index) const
+    {
+        return (index - top / 2) * step;
+    }
+
+    float top;
+    float step;
+    float per_step;
+};
+
+unsigned gray(unsigned index)
+{
+    return index ^ (index >> 1U);
+}
+
+} // namespace
+
+QamBlocks::QamBlocks(std::size_t symbols, std::vector<std::size_t> pilot_places)
+    : d_symbols(symbols), d_pilot_places(std::move(pilot_places))
+{
+    for (std::size_t place = 0; place < symbols; ++place) {
+        if (!std::binary_search(d_pilot_places.begin(), d_pilot_places.end(), place)) {
+            d_data_places.push_back(place);
+        }
+    }
+}
+
+std::size_t QamBlocks::byte_count(unsigned bits, std::size_t count) const
+{
+    return (count * d_data_places.size() * bits + 7) / 8;
+}
+
+void QamBlocks::map(const std::uint8_t* bytes,
+                    unsigned bits,
+                    const Sample* pilots,
+                    Sample* blocks,
+                    std::size_t count) const
+{
+    const Axis axis(bits);
+    const unsigned side = 1U << bits / 2;
+    std::array<Sample, 64> points;
+    for (unsigned i = 0; i < side; ++i) {
+        for (unsigned q = 0; q < side; ++q) {
+            points[gray(i) * side + gray(q)] = {axis.level(static_cast<float>(i)),
+                                                axis.level(static_cast<float>(q))};
+        }
+    }
+    unsigned held = 0;
+    unsigned held_bits = 0;
+    for (std::size_t block = 0; block < count; ++block, blocks += d_symbols) {
+        for (const std::size_t place : d_pilot_places) {
+            blocks[place] = *pilots++;
+        }
+        for (const std::size_t place : d_data_places) {
+            if (held_bits < bits) {
+                held = held << 8U | *bytes++;
+                held_bits += 8;
+            }
+            held_bits -= bits;
+            blocks[place] = points[held >> held_bits & (side * side - 1)];
+        }
+    }
+}
+
+void QamBlocks::demap(const Sample* blocks,
+                      unsigned bits,
+                      std::uint8_t* bytes,
+                      std::size_t count) const
+{
+    const Axis axis(bits);
+    std::vector<Sample> indices(d_symbols);
+    std::vector<unsigned> labels(d_symbols);
+    unsigned held = 0;
+    unsigned held_bits = 0;
+    for (std::size_t block = 0; block < count; ++block, blocks += d_symbols) {
+        vectorised([=, size = d_symbols, index = indices.data(), label = labels.data()](auto width) {
+            sweep<width>(size, [=](auto zero, std::size_t n) {
+                store(index + n, axis.index(load<decltype(zero)>(blocks + n)));
+            });
+            const auto* const parts = reinterpret_cast<const float*>(index);
+            for (std::size_t n = 0; n < size; ++n) {
+                label[n] = gray(static_cast<int>(parts[2 * n])) << bits / 2 |
+                           gray(static_cast<int>(parts[2 * n + 1]));
+            }
+        });
+        const unsigned* const label = labels.data();
+        for (const std::size_t place : d_data_places) {
+            held = held << bits | label[place];
+            held_bits += bits;
+            if (held_bits >= 8) {
+                held_bits -= 8;
+                *bytes++ = static_cast<std::uint8_t>(held >> held_bits);
+            }
+        }
+    }
+    if (held_bits > 0) {
+        *bytes = static_cast<std::uint8_t>(held << (8 - held_bits));
+    }
+}
+
+float QamBlocks::decide(
+    Sample* block, unsigned bits, const Sample* pilots, Sample& turn, Sample* decisions) const
+{
+    const Axis axis(bits);
+    return vectorised([&, axis, block, decisions, size = d_symbols](auto width) {
+        const auto slice = [&](Sample by) {
+            sweep<width>(size, [=](auto zero, std::size_t n) {
+                using Vector = decltype(zero);
+                const Vector turned = times(load<Vector>(block + n), repeated<Vector>(by));
+                store(decisions + n, axis.level(axis.index(turned)));
+            });
+            for (std::size_t n = 0; n < d_pilot_places.size(); ++n) {
+                decisions[d_pilot_places[n]] = pilots[n];
+            }
+        };
+        for (int refinement = 0; refinement < turn_refinements; ++refinement) {
+            slice(turn);
+            Sum<width> agreement;
+            sweep<width>(size, [&](auto zero, std::size_t n) {
+                using Vector = decltype(zero);
+                agreement.add(times_conjugate(load<Vector>(decisions + n), load<Vector>(block + n)));
+            });
+            const Sample total = agreement.total();
+            const float magnitude = std::sqrt(total.real() * total.real() + total.imag() * total.imag());
+            turn = magnitude > 0 && std::isfinite(magnitude) ? total / magnitude : turn;
+        }
+        const Sample by = turn;
+        slice(by);
+        Sum<width> distances;
+        sweep<width>(size, [&](auto zero, std::size_t n) {
+            using Vector = decltype(zero);
+            const Vector turned = times(load<Vector>(block + n), repeated<Vector>(by));
+            const Vector error = turned - load<Vector>(decisions + n);
+            store(block + n, turned);
+            distances.add(error * error);
+        });
+        const Sample total = distances.total();
+        return (total.real() + total.imag()) / static_cast<float>(size);
+    });
+}
+
+} // namespace gr::fdgfdm
