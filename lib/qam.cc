@@ -15,8 +15,18 @@ namespace
 using namespace interleaved;
 
 constexpr int turn_refinements = 2;
+// A level's expected value rises by step^2 / (2 noise) at a boundary. The noise is measured against
+// the nearest points, and so is too low just where it matters; this ramp is shallower.
+constexpr float ramp_share = 0.25F;
 // Adding this to a float and taking it away again rounds to a whole number.
 constexpr float rounder = 12582912.0F;
+
+template <class Value>
+Value clamped(Value value, float low, float high)
+{
+    value = value > low ? value : Value{} + low;
+    return value < high ? value : Value{} + high;
+}
 
 /// The levels of a real or an imaginary part.
 struct Axis {
@@ -30,10 +40,16 @@ struct Axis {
     template <class Value>
     [[nodiscard]] Value index(Value part) const
     {
-        Value position = part * per_step + top / 2;
-        position = position > 0.0F ? position : Value{};
-        position = position < top ? position : Value{} + top;
-        return (position + rounder) - rounder;
+        return (clamped(part * per_step + top / 2, 0, top) + rounder) - rounder;
+    }
+
+    /// The same, but with a ramp of this slope in place of each jump between levels.
+    template <class Value>
+    [[nodiscard]] Value soft_index(Value part, float slope) const
+    {
+        const Value position = part * per_step + top / 2;
+        const Value below = (clamped(position - 0.5F, 0, top - 1) + rounder) - rounder;
+        return below + clamped((position - below - 0.5F) * slope + 0.5F, 0, 1);
     }
 
     template <class Value>
@@ -142,15 +158,18 @@ float QamBlocks::decide(
 {
     const Axis axis(bits);
     return vectorised([&, axis, block, decisions, size = d_symbols](auto width) {
+        const auto put_pilots = [&] {
+            for (std::size_t n = 0; n < d_pilot_places.size(); ++n) {
+                decisions[d_pilot_places[n]] = pilots[n];
+            }
+        };
         const auto slice = [&](Sample by) {
             sweep<width>(size, [=](auto zero, std::size_t n) {
                 using Vector = decltype(zero);
                 const Vector turned = times(load<Vector>(block + n), repeated<Vector>(by));
                 store(decisions + n, axis.level(axis.index(turned)));
             });
-            for (std::size_t n = 0; n < d_pilot_places.size(); ++n) {
-                decisions[d_pilot_places[n]] = pilots[n];
-            }
+            put_pilots();
         };
         for (int refinement = 0; refinement < turn_refinements; ++refinement) {
             slice(turn);
@@ -174,7 +193,13 @@ float QamBlocks::decide(
             distances.add(error * error);
         });
         const Sample total = distances.total();
-        return (total.real() + total.imag()) / static_cast<float>(size);
+        const float noise = (total.real() + total.imag()) / static_cast<float>(size);
+        const float slope = std::max(ramp_share * axis.step * axis.step / (noise + 1e-9F), 1.0F);
+        sweep<width>(size, [=](auto zero, std::size_t n) {
+            store(decisions + n, axis.level(axis.soft_index(load<decltype(zero)>(block + n), slope)));
+        });
+        put_pilots();
+        return noise;
     });
 }
 

@@ -120,6 +120,24 @@ void run_products(
     });
 }
 
+void gram(const Sample* rows, std::size_t count, std::size_t length, std::complex<double>* sums)
+{
+    // Short sums in single precision stay in the cache, and are added up in double.
+    constexpr std::size_t run = 256;
+    std::fill_n(sums, count * count, 0);
+    for (std::size_t start = 0; start < length; start += run) {
+        for (std::size_t i = 0; i < count; ++i) {
+            for (std::size_t j = i; j < count; ++j) {
+                Sample sum;
+                run_products(rows + j * length + start, rows + i * length + start,
+                             std::min(run, length - start), &sum, 1);
+                sums[i * count + j] += sum;
+                sums[j * count + i] = std::conj(sums[i * count + j]);
+            }
+        }
+    }
+}
+
 void follow_phase(const Sample* heard,
                     const Sample* reference,
                     float pole,

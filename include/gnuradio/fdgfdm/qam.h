@@ -32,8 +32,9 @@ public:
     /// The bits of the nearest points. The last byte is filled up with zeros.
     void demap(const Sample* blocks, unsigned bits, std::uint8_t* bytes, std::size_t count) const;
 
-    /// Turns one block by `turn`, refines that from the nearest points, and writes those points to
-    /// `decisions`. Leaves the refined value in `turn`, and returns the mean squared distance.
+    /// Turns one block by `turn`, refined from the nearest points, and leaves that in `turn`.
+    /// Returns the mean squared distance from those points. `decisions` gets them too, but a value
+    /// between two where the choice is close.
     float decide(
         Sample* block, unsigned bits, const Sample* pilots, Sample& turn, Sample* decisions) const;
 

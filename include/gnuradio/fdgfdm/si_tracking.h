@@ -27,6 +27,9 @@ void bounded_polynomial(const Sample* in,
 void run_products(
     const Sample* a, const Sample* b, std::size_t length, Sample* sums, std::size_t runs);
 
+/// sums[i][j] = the sum of conj(row i) * row j, for `count` rows of `length` samples.
+void gram(const Sample* rows, std::size_t count, std::size_t length, std::complex<double>* sums);
+
 /// Turns `reference` to the phase of heard * conj(reference), smoothed by pole^|distance|.
 ///
 /// `scale` brings those products near 1. Where `heard` is zero, it has no say. The fit takes up a share of

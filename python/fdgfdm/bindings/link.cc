@@ -71,6 +71,13 @@ void bind_si_tracking(py::module_& module)
         return written({runs},
                        [&](Sample* sums) { run_products(a.data(), b.data(), run_len, sums, runs); });
     });
+    module.def("gram", [](const Samples& rows) {
+        require(rows.ndim() == 2, "needs a row a signal");
+        const auto count = static_cast<std::size_t>(rows.shape(0));
+        py::array_t<std::complex<double>> sums({count, count});
+        gram(rows.data(), count, static_cast<std::size_t>(rows.shape(1)), sums.mutable_data());
+        return sums;
+    });
     module.def("follow_phase", [](const Samples& heard, const Samples& reference, float pole,
                                   float scale, bool unbiased) {
         require(length(heard) == length(reference), "the inputs must be equally long");

@@ -26,6 +26,18 @@ class Qam:
         return np.clip(on_grid, self._levels[0], self._levels[-1]).view(np.complex64)
 
 
+def soft_bits(symbols: Samples, modulation: str) -> NDArray[np.float32]:
+    """Each Gray-coded bit's distance from its decision boundary: positive for 1, and 1 at the
+    points next to the boundary. A new last axis holds the real part's bits, then the imaginary's.
+    """
+    per_part = BITS_PER_SYMBOL[modulation] // 2
+    parts = np.ascontiguousarray(symbols).view(np.float32)
+    distances = [parts * np.float32(np.sqrt(2 * (4**per_part - 1) / 3))]
+    for bit in range(1, per_part):
+        distances.append(np.float32(2 ** (per_part - bit)) - np.abs(distances[-1]))
+    return np.stack(distances, axis=-1).reshape(*symbols.shape, -1)
+
+
 def pilot_pattern(waveform: Waveform, pilot_spacing: int) -> tuple[NDArray[np.intp], Samples]:
     """The pilots' columns in the grid of symbols, and their values, (subsymbols, columns).
 

@@ -1,0 +1,187 @@
+"""Decodes one batch of samples: cancel, decide, subtract the decisions, and cancel again."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import NO_SAMPLES, Samples
+from ..symbols import BITS_PER_SYMBOL
+from .far_end import FarEnd, FrameBatch
+from .frame_format import FrameFormat
+from .header import Header
+from .packets import Code, PacketCodec
+from .si_tracker import RUN, SiTracker
+from .synchronizer import Preambles, Synchronizer
+
+# The share of the symbols' errors that the next pass should treat as noise, and not as SI.
+_NOISE_SHARE = 0.6
+# Further passes are made only while a CRC fails.
+_SURE_PASSES = 3
+# How much the header's phase leans on the preamble, against the sum of its blocks' pilots.
+_PREAMBLE_SAY = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A frame whose header was read.
+
+    Attributes:
+        payload: The likeliest bytes, which are right only if `crc_ok`.
+        sinr_db: Of `symbols` against the nearest points, so too high if many of those are wrong.
+        cfo: The far end's carrier offset, in subcarrier spacings.
+        position: Of the frame's first sample in the received stream.
+        symbols: Equalised: a row for each block of the payload, with its pilots.
+    """
+
+    header: Header
+    payload: bytes
+    crc_ok: bool
+    sinr_db: float
+    cfo: float
+    position: int
+    symbols: Samples
+
+
+@dataclass
+class Decoded:
+    """Positions count from the batch's first sample.
+
+    Attributes:
+        cancelled: After the first pass, which leans on no decision.
+        rest: Without the far end's frames, and zero outside them; None if there are none.
+        extents: Where each of `frames` starts and stops.
+        unfinished: The same for the first frame that goes on beyond the batch.
+        unreadable: The starts of preambles whose header failed its check.
+        clock_change: How far the clock's update moved the end of a frame, in samples.
+    """
+
+    cancelled: Samples = field(default_factory=lambda: NO_SAMPLES)
+    rest: Samples | None = None
+    frames: list[Frame] = field(default_factory=list)
+    extents: list[tuple[int, int]] = field(default_factory=list)
+    unfinished: tuple[int, int] | None = None
+    unreadable: list[int] = field(default_factory=list)
+    clock_change: float = 0.0
+
+    @property
+    def good(self) -> int:
+        return sum(frame.crc_ok for frame in self.frames)
+
+
+def keep_good(earlier: list[Frame], later: list[Frame]) -> list[Frame]:
+    """The later try's frames, and from the earlier try those that only it got right."""
+    mended = {frame.header for frame in later if frame.crc_ok}
+    kept = {frame.header: frame for frame in earlier if frame.crc_ok and frame.header not in mended}
+    frames = [*kept.values(), *(frame for frame in later if frame.header not in kept)]
+    return sorted(frames, key=lambda frame: frame.position)
+
+
+class Decoder:
+    """Args: frame_format: The far end's."""
+
+    def __init__(
+        self, frame_format: FrameFormat, si: SiTracker, passes: int, code: Code | None
+    ) -> None:
+        self._format, self._si, self._passes = frame_format, si, passes
+        self._synchronizer = Synchronizer(frame_format)
+        self._codec = PacketCodec(frame_format, code)
+        self.far_end = FarEnd(frame_format)
+
+    def decode(self, origin: int, earliest: int, final: bool) -> Decoded:
+        """The batch that the SI tracker holds, which starts at `origin` in the stream.
+
+        Frames that start before `earliest` are left out. If `final`, no more samples will come.
+        """
+        result = Decoded(self._si.cancel())
+        preambles = self._synchronizer.find(result.cancelled)
+        preambles = preambles.select(preambles.start >= earliest - origin)
+        if not len(preambles.start):
+            return result
+        responses = self.far_end.estimator.from_preambles(preambles.response)
+        headers = self._headers(result.cancelled, preambles, responses)
+        whole = self._sort_out(preambles, headers, result, final)
+        if not whole:
+            return result
+
+        payloads = [(self._codec.payload_blocks(h), BITS_PER_SYMBOL[h.modulation]) for h in whole.values()]
+        rows = list(whole)
+        batch = FrameBatch(self.far_end, preambles.select(rows), responses[rows], payloads)
+        batch.equalise(result.cancelled)
+        batch.decide()
+        starts = [origin + start for start, _ in result.extents]
+        # With no SI to track, the second pass has all the gain: that of the better channel.
+        passes = self._passes if self._si.model else min(self._passes, 2)
+        for number in range(1, passes + 1):
+            if number > 1:
+                batch.refine()
+                result.rest = batch.subtracted_from(self._si.heard)
+                batch.equalise(self._si.cancel_again(result.rest, _NOISE_SHARE * batch.noise()))
+                batch.decide()
+            if number >= min(passes, _SURE_PASSES):
+                frames = self._frames(batch, list(whole.values()), starts)
+                result.frames = keep_good(result.frames, frames)
+                if result.good == len(frames):
+                    break
+        if result.rest is None:
+            batch.refine()
+            result.rest = batch.subtracted_from(self._si.heard)
+        result.clock_change = batch.update_clock()
+        return result
+
+    def training_data(self, result: Decoded, thorough: bool) -> tuple[slice, Samples]:
+        """The best stretch of the batch to learn the SI from, and the residual there."""
+        in_frames = np.zeros(len(result.cancelled) // RUN, bool)
+        for start, stop in result.extents:
+            in_frames[max(start, 0) // RUN : stop // RUN] = True
+        span = self._si.training_span(in_frames, thorough)
+        if result.rest is None:
+            return span, result.cancelled[span]
+        residual = result.cancelled[span].copy()
+        in_windows = self._si.residual(result.rest, span)
+        for start, stop in result.extents:
+            inside = slice(max(start - span.start, 0), max(stop - span.start, 0))
+            residual[inside] = in_windows[inside]
+        return span, residual
+
+    def _headers(
+        self, samples: Samples, preambles: Preambles, responses: Samples
+    ) -> list[Header | None]:
+        count = len(preambles.start)
+        batch = FrameBatch(self.far_end, preambles, responses, [(0, 0)] * count)
+        batch.equalise(samples)
+        gains = batch.pilot_gains().reshape(count, -1).sum(axis=-1) + np.float32(_PREAMBLE_SAY)
+        symbols = batch.symbols.reshape(count, self._format.header_blocks, -1)
+        reliability = batch.reliability / batch.reliability.max(axis=-1, keepdims=True)
+        return self._codec.read_headers(symbols * gains.conj()[:, None, None], reliability[:, None])
+
+    def _sort_out(
+        self, preambles: Preambles, headers: list[Header | None], result: Decoded, final: bool
+    ) -> dict[int, Header]:
+        """Notes in `result` where the frames lie, and returns the whole ones by their row."""
+        whole = {}
+        for row, (start, header) in enumerate(zip(preambles.start.tolist(), headers, strict=True)):
+            if header is None:
+                result.unreadable.append(start)
+                continue
+            length = self._format.frame_len(self._codec.payload_blocks(header))
+            stop = start + length + round(self.far_end.clock.offset * length)
+            if stop > len(result.cancelled) and not final:
+                result.unfinished = (start, stop)
+                break
+            whole[row] = header
+            result.extents.append((start, stop))
+        return whole
+
+    def _frames(self, batch: FrameBatch, headers: list[Header], starts: list[int]) -> list[Frame]:
+        firsts = (batch.edges[:-1] + self._format.header_blocks).tolist()
+        stops = batch.edges[1:].tolist()
+        cfos = (batch.frequency * self._format.waveform.subcarriers / (2 * np.pi)).tolist()
+        errors = batch.frame_errors().tolist()
+        frames = []
+        for row, header in enumerate(headers):
+            symbols = batch.symbols[firsts[row] : stops[row]]
+            payload, crc_ok = self._codec.read_payload(header, symbols, batch.reliability[row])
+            sinr_db = -10 * math.log10(errors[row])
+            frames.append(Frame(header, payload, crc_ok, sinr_db, cfos[row], starts[row], symbols))
+        return frames

@@ -1,0 +1,44 @@
+"""Undoes a channel in the frequency domain and demodulates; and the reverse, for decided symbols."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _kernels
+from ..arrays import TINY, Real, Samples
+from ..modem import Demodulator, Modulator
+from ..waveform import Waveform
+from .frame_format import FrameFormat
+
+# Bounds the gain in a deep fade, and in the bins where the signal has next to no power.
+_REGULARISATION = 1e-4
+
+
+class BlockEqualizer:
+    """Zero forcing on each bin of a block's FFT, then the zero-forcing demodulator.
+
+    Args:
+        density: The signal's mean power in each bin.
+    """
+
+    def __init__(self, frame_format: FrameFormat, density: Real) -> None:
+        bare = Waveform(**frame_format.waveform.settings() | {"cp_len": 0, "window_len": 0})
+        self._modulator, self._demodulator = Modulator(bare), Demodulator(bare, "zf")
+        self.spectra = _kernels.BlockSpectra(bare.block_len)
+        self._bins, self._subsymbols = frame_format.bins, len(bare.subsymbol_indices)
+        self._shares = (density / density.sum()).astype(np.float32)
+        self._floors = (_REGULARISATION / (density / density.max() + 1e-6)).astype(np.float32)
+
+    def weights(self, responses: Samples) -> tuple[Samples, NDArray[np.float32]]:
+        """For each frame: a weight a bin, and for each symbol the inverse of its noise gain."""
+        gains = np.abs(responses) ** 2
+        level = (gains * self._shares).sum(axis=-1, keepdims=True) + np.float32(TINY)
+        inverse = 1 / (gains + level * self._floors)
+        reliability = 1 / inverse[:, self._bins].mean(axis=-1)
+        weights = responses.conj() * (inverse / np.float32(responses.shape[-1]))
+        return weights, np.tile(reliability, self._subsymbols)
+
+    def symbols(self, spectra: Samples, weights: Samples, places: NDArray[np.void]) -> Samples:
+        return self._demodulator.process(self.spectra.equalise(spectra, weights, places))
+
+    def spectra_of(self, symbols: Samples) -> Samples:
+        return self.spectra.transform(self._modulator.process(symbols))

@@ -1,0 +1,94 @@
+"""Estimates the far end's channel, and how fast its sample clock runs."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..arrays import TINY, Complex, Real, Samples, power
+from .frame_format import FrameFormat
+
+# A path between two samples spreads this far beyond the prefix.
+_SKIRT = 3
+_TAP_SPACING = 0.75
+_RIDGE = 1e-4
+
+_USUAL_CLOCK_OFFSET, _MAX_CLOCK_OFFSET = 30e-6, 200e-6
+# The share of what is known about the clock that outlives a batch.
+_CLOCK_MEMORY = 0.9
+
+
+class ChannelEstimator:
+    """Fits responses, a row a frame and a column a bin, with paths in and around the prefix.
+
+    Attributes:
+        density: The data's mean power in each bin of a block's FFT.
+    """
+
+    def __init__(self, frame_format: FrameFormat) -> None:
+        waveform = frame_format.waveform
+        centres = np.zeros(waveform.block_len)
+        centres[waveform.subcarrier_indices * waveform.subsymbols] = len(waveform.subsymbol_indices)
+        pulse = power(fft.fft(waveform.pulse_taps))
+        self.density: Real = np.abs(fft.ifft(fft.fft(centres) * fft.fft(pulse)))
+
+        delays = np.arange(-_SKIRT, waveform.max_delay + _SKIRT + _TAP_SPACING / 2, _TAP_SPACING)
+        paths, preamble_paths = (
+            np.exp(-2j * np.pi * np.outer(fft.fftfreq(size), delays))
+            for size in (waveform.block_len, frame_format.period)
+        )
+        used = (frame_format.preamble_spectrum != 0).astype(float)
+        self._from_preamble = (_fit(preamble_paths, used) * used[:, None]).astype(np.complex64)
+        self._from_errors = _fit(paths, self.density).astype(np.complex64)
+        self._to_bins = paths.T.astype(np.complex64)
+
+    def from_preambles(self, measured: Samples) -> Samples:
+        return _product(_product(measured, self._from_preamble), self._to_bins)
+
+    def refined(self, responses: Samples, errors: Samples, blocks: Real) -> Samples:
+        """`errors` sums (heard - response sent) conj(sent) over that many blocks of each frame."""
+        paths = _product(errors, self._from_errors) / blocks.astype(np.float32)[:, None]
+        return responses + _product(paths, self._to_bins)
+
+
+def _fit(paths: Complex, weights: Real) -> Complex:
+    """Takes weights * response, as a row, to the paths' gains by weighted least squares."""
+    gram = (paths.conj().T * weights) @ paths
+    ridge = _RIDGE * weights.sum() * np.eye(len(gram))
+    return np.linalg.solve(gram + ridge, paths.conj().T).T
+
+
+def _product(rows: Samples, matrix: Samples) -> Samples:
+    """Not by BLAS, whose threads would spin on the cores that the flowgraph needs."""
+    return np.einsum("ij,jk->ik", rows, matrix)
+
+
+class ClockEstimator:
+    """Pools, over frames, how the pilots' timing drifts within each.
+
+    Attributes:
+        offset: How much later each of the far end's samples comes than the one before, less 1.
+    """
+
+    def __init__(self) -> None:
+        self.offset = 0.0
+        self._information = self._latest = 0.0
+
+    def update(
+        self, angles: NDArray[np.float32], slopes: Real, precisions: NDArray[np.float32]
+    ) -> float:
+        """Each pilot's phase error, its change with the offset, and its inverse variance.
+
+        Returns the change in `offset`.
+        """
+        self._latest = float((precisions * slopes**2).sum())
+        known = self._information + self._latest + _USUAL_CLOCK_OFFSET**-2
+        change = float((precisions * slopes * angles).sum()) / (known + TINY)
+        if np.isfinite(change):
+            self.offset = min(max(self.offset + change, -_MAX_CLOCK_OFFSET), _MAX_CLOCK_OFFSET)
+        return change
+
+    def end_batch(self) -> None:
+        """A batch may be decoded several times, and must count once."""
+        if np.isfinite(self._latest):
+            self._information = _CLOCK_MEMORY * self._information + self._latest
+        self._latest = 0.0

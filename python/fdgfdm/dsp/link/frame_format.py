@@ -1,0 +1,128 @@
+"""Where everything lies in a frame: the preamble, the header's blocks, the pilots and the data."""
+
+import hashlib
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ... import _kernels
+from .. import checks
+from ..arrays import Samples
+from ..checks import InputError
+from ..waveform import Waveform, checked_waveform
+from .header import HEADER_CHIPS
+
+Bytes = NDArray[np.uint8]
+
+NODES = ("a", "b")
+MAX_BLOCK_LEN = 16_384
+MAX_CP_LEN = 256
+
+_MIN_SYMBOLS = 8
+_MIN_PERIOD = 128
+_SYMBOLS_PER_PILOT = 32
+_PILOT_CYCLE_BLOCKS = 64
+# The highest subcarrier in use, as a share of the sample rate: a radio's filters are flat to here.
+_BAND_EDGE = 13 / 32
+
+
+def other_node(node: str) -> str:
+    return NODES[1 - NODES.index(checks.choice("node", node, NODES))]
+
+
+def keystream(label: str, count: int) -> Bytes:
+    """Pseudo-random bytes that any implementation can repeat."""
+    return np.frombuffer(hashlib.shake_128(f"fdgfdm {label}".encode()).digest(count), np.uint8)
+
+
+def with_guards(waveform: Waveform) -> Waveform:
+    """The waveform without DC and the band's edges, unless it already names its subcarriers."""
+    if checked_waveform(waveform).active_subcarriers is not None:
+        return waveform
+    edge = math.floor(_BAND_EDGE * waveform.subcarriers)
+    if edge < 2:
+        raise InputError(f"a link needs at least 5 subcarriers, not {waveform.subcarriers}")
+    active = [*range(-edge, 0), *range(1, edge + 1)]
+    return Waveform(**waveform.settings() | {"active_subcarriers": active})
+
+
+class FrameFormat:
+    """The frames that one node sends: a preamble, then blocks of header and of payload.
+
+    Attributes:
+        waveform: With its guard subcarriers.
+        period: The preamble repeats after this many samples.
+        preamble_spectrum: The FFT of one period, from the end of the first prefix.
+        bins: Shape (subcarriers in use, subsymbols): the bins of a block's FFT around each.
+    """
+
+    def __init__(self, waveform: Waveform, node: str) -> None:
+        self.node = checks.choice("node", node, NODES)
+        self.waveform = waveform = _checked_size(with_guards(waveform))
+        symbols = waveform.symbols_per_block
+        self.pilot_places = _pilot_places(waveform)
+        self.data_places = np.setdiff1d(np.arange(symbols), self.pilot_places)
+        self.qam = _kernels.QamBlocks(symbols, self.pilot_places.tolist())
+        self._pilots = self._qpsk("pilots", _PILOT_CYCLE_BLOCKS * len(self.pilot_places))
+        self.header_blocks = self.blocks_for(HEADER_CHIPS, 2)
+        self.bins = _bins_around(waveform, waveform.subsymbols)
+
+        blocks_per_period = math.ceil(_MIN_PERIOD / waveform.block_len)
+        self.period = blocks_per_period * waveform.block_len
+        self.preamble_blocks = 2 * blocks_per_period
+        self.preamble_len = self.preamble_blocks * waveform.samples_per_block
+        self.power = symbols / waveform.block_len
+        used = _bins_around(waveform, self.period // waveform.subcarriers).ravel()
+        self.preamble_spectrum = np.zeros(self.period, np.complex64)
+        self.preamble_spectrum[used] = self._qpsk("preamble", self.period)[used]
+        self.preamble_spectrum *= self.period * math.sqrt(self.power / len(used))
+
+    def preamble(self) -> Samples:
+        """With the edge window's fades, and so `window_len` longer than its place in the frame."""
+        waveform, width = self.waveform, self.waveform.window_len
+        times = np.arange(self.preamble_len + width)
+        samples = fft.ifft(self.preamble_spectrum)[(times - waveform.cp_len) % self.period]
+        to_edge = np.minimum(times + 1, len(times) - times) / (width + 1)
+        return (samples * np.sin(np.pi / 2 * np.minimum(to_edge, 1)) ** 2).astype(np.complex64)
+
+    def pilots(self, blocks: NDArray[np.intp]) -> Samples:
+        """A row for each of these blocks, which count from the header's first."""
+        return self._pilots.reshape(_PILOT_CYCLE_BLOCKS, -1).take(blocks, axis=0, mode="wrap")
+
+    def blocks_for(self, bits: int, bits_per_symbol: int) -> int:
+        return -(-bits // (len(self.data_places) * bits_per_symbol))
+
+    def frame_len(self, payload_blocks: int) -> int:
+        blocks = self.preamble_blocks + self.header_blocks + payload_blocks
+        return blocks * self.waveform.samples_per_block
+
+    def _qpsk(self, purpose: str, count: int) -> Samples:
+        signs = 2.0 * np.unpackbits(keystream(f"{self.node} {purpose}", count), count=2 * count) - 1
+        return (signs * math.sqrt(0.5)).astype(np.float32).view(np.complex64)
+
+
+def _checked_size(waveform: Waveform) -> Waveform:
+    if waveform.symbols_per_block < _MIN_SYMBOLS or len(waveform.subcarrier_indices) < 2:
+        raise InputError(
+            f"a link needs {_MIN_SYMBOLS} symbols a block on 2 subcarriers or more, beside its "
+            f"guards; {waveform} is too small"
+        )
+    checks.integer("a link's subcarriers x subsymbols", waveform.block_len, 1, MAX_BLOCK_LEN)
+    checks.integer("a link's cp_len", waveform.cp_len, 0, MAX_CP_LEN)
+    return waveform
+
+
+def _pilot_places(waveform: Waveform) -> NDArray[np.intp]:
+    """Evenly over the band, each on the next subsymbol."""
+    subsymbols, subcarriers = waveform.grid_shape
+    count = min(max(waveform.symbols_per_block // _SYMBOLS_PER_PILOT, 2), subcarriers)
+    pilot = np.arange(count)
+    return np.sort(pilot % subsymbols * subcarriers + (2 * pilot + 1) * subcarriers // (2 * count))
+
+
+def _bins_around(waveform: Waveform, per_subcarrier: int) -> NDArray[np.intp]:
+    offsets = np.arange(per_subcarrier) - per_subcarrier // 2
+    centres = waveform.subcarrier_indices * per_subcarrier
+    return (centres[:, None] + offsets) % (per_subcarrier * waveform.subcarriers)

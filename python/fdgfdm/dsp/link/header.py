@@ -1,0 +1,66 @@
+"""A frame's header, its check, and the biorthogonal code that protects it."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..symbols import BITS_PER_SYMBOL
+
+FORMAT_VERSION = 1
+SEQUENCE_COUNT = 1 << 32
+
+_MODULATIONS = tuple(BITS_PER_SYMBOL)
+_FIELD_BYTES, _CHECK_BITS = 7, 19
+_WORDS, _WORD_BITS, _WORD_CHIPS = 15, 5, 16
+HEADER_CHIPS = _WORDS * _WORD_CHIPS
+
+_WORD_SHIFTS = range((_WORDS - 1) * _WORD_BITS, -1, -_WORD_BITS)
+# Word w is row w of the Walsh-Hadamard matrix, and word 16 + w its complement.
+_CODEWORDS = np.array(
+    [[((word & chip).bit_count() + word // 16) % 2 for chip in range(16)] for word in range(32)],
+    np.uint8,
+)
+_CODEWORD_SIGNS = 2 * _CODEWORDS.astype(np.float32) - 1
+
+
+class Header(NamedTuple):
+    length: int
+    """Of the payload, in bytes."""
+    sequence: int
+    modulation: str
+    fec: bool = False
+    last: bool = False
+    """Whether this packet ends a file."""
+
+
+def encode_header(header: Header) -> NDArray[np.uint8]:
+    """`HEADER_CHIPS` bits, in which neighbours belong to different words."""
+    modulation = _MODULATIONS.index(header.modulation)
+    flags = FORMAT_VERSION << 4 | modulation << 2 | header.fec << 1 | header.last
+    fields = flags << 48 | header.length << 32 | header.sequence
+    value = fields << _CHECK_BITS | _check(fields)
+    return _CODEWORDS.take([value >> shift & 31 for shift in _WORD_SHIFTS], axis=0).T.ravel()
+
+
+def decode_headers(soft_chips: NDArray[np.float32]) -> list[Header | None]:
+    """A row of chips a header, positive for 1. None stands for one that fails its check."""
+    by_word = soft_chips.reshape(-1, _WORD_CHIPS, _WORDS)
+    likeliest = np.einsum("wc,hcn->hnw", _CODEWORD_SIGNS, by_word).argmax(axis=-1)
+    return [_parsed(words) for words in likeliest.tolist()]
+
+
+def _parsed(words: list[int]) -> Header | None:
+    value = sum(word << shift for word, shift in zip(words, _WORD_SHIFTS, strict=True))
+    fields, check = divmod(value, 1 << _CHECK_BITS)
+    flags = fields >> 48
+    modulation = flags >> 2 & 3
+    if check != _check(fields) or flags >> 4 != FORMAT_VERSION or modulation >= len(_MODULATIONS):
+        return None
+    length, sequence = fields >> 32 & 0xFFFF, fields % SEQUENCE_COUNT
+    return Header(length, sequence, _MODULATIONS[modulation], bool(flags & 2), bool(flags & 1))
+
+
+def _check(fields: int) -> int:
+    return zlib.crc32(fields.to_bytes(_FIELD_BYTES, "big")) % (1 << _CHECK_BITS)

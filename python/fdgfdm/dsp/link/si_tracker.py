@@ -1,0 +1,247 @@
+"""Finds the self-interference, takes it out of a batch of samples, and keeps its model up to date."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _kernels
+from ..arrays import NO_SAMPLES, Samples
+from ..delay_search import NoLock, find_echo
+from .phase_tracker import follow_phase, measure_wander
+from .si_model import USUAL_IMAGE, Reader, SiModel, Unknown, least_squares
+
+RUN = 128
+"""Activity and weights are kept for runs of this many samples."""
+
+_WANDER_RUN = 64
+_SEARCH_LEN, _TRAINING_LEN = 16_384, 8192
+_MIN_ACTIVE_RUNS = 2
+_FIRST_STEPS = 6
+# Samples between updates of the images and the amplifier, which cost more and change less.
+_SLOW_UPDATE_LEN = 1 << 18
+# The own signal is active where its power is at least this share of its highest.
+_ACTIVE_SHARE = 0.02
+# The model is wrong if its power is off by this much, beyond the measurement's error.
+_GAIN_TOLERANCE = 0.3
+# A step is news if it explains this share of the residual, beyond what chance would.
+_NEWS_SHARE = 0.05
+
+
+def active_runs(own: Samples, floor: float = 0.0) -> NDArray[np.bool_]:
+    """`floor` is a power that counts as the highest if none is higher."""
+    energies = np.nan_to_num(_kernels.run_products(own, own, RUN).real, posinf=0)
+    return energies > _ACTIVE_SHARE * max(energies.max(initial=0), floor * RUN)
+
+
+class SiTracker:
+    """received = u + rx_image u* + dc, where u holds the model's echo at a wandering phase.
+
+    Use: `load` a batch; `predict`; `cancel` it, and `cancel_again` as often as the far end's signal
+    is known better; then `learn`.
+
+    Attributes:
+        model: None while there is no lock.
+        frequency: The echo's carrier offset, in radians a sample.
+        heard: The batch without the RX mixer's DC and image.
+    """
+
+    def __init__(self, own: Reader, max_delay: int, tap_count: int) -> None:
+        self._own, self._max_delay, self._tap_count = own, max_delay, tap_count
+        self.model: SiModel | None = None
+        self.delay = self.frequency = 0.0
+        self._own_power = 0.0
+        self._dc: complex | None = None
+        self._rx_image = 0j
+        self._slow_update_at = 0
+        self.heard = self._echo = NO_SAMPLES
+
+    @property
+    def own_reach(self) -> int:
+        """How far beyond a batch the own signal may be read."""
+        return self._max_delay + self._tap_count + RUN - min(round(self.delay), 0)
+
+    @property
+    def own_memory(self) -> int:
+        """How far before a batch it may be read."""
+        return self._max_delay + self._tap_count + RUN + max(round(self.delay), 0)
+
+    @property
+    def echo_power(self) -> float:
+        return self._wander.power if self.model else 0.0
+
+    def load(self, received: Samples, start: int) -> None:
+        self._received, self._start = received, start
+        self._find_activity()
+        if self._dc is None:
+            self._dc = complex(received.mean(dtype=complex))
+
+    def predict(self) -> bool:
+        """Returns False, and drops the lock, if the model no longer fits at all."""
+        assert self._dc is not None
+        self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+        if self.model is None:
+            return True
+        self._predict(slice(0, len(self.heard)))
+        wander = self._wander
+        if self.is_active and abs(wander.gain - 1) > _GAIN_TOLERANCE + 5 * wander.gain_error:
+            self.model = None
+        return self.model is not None
+
+    @property
+    def is_active(self) -> bool:
+        """Whether the node sent enough in this batch to learn from."""
+        return np.count_nonzero(self._active) >= _MIN_ACTIVE_RUNS
+
+    def cancel(self) -> Samples:
+        """With the far end's signal as the noise."""
+        if self.model is None:
+            return self.heard
+        self._estimate = follow_phase(self.heard, self._echo, self._wander, unbiased=True)
+        return self.heard - self._estimate
+
+    def cancel_again(self, rest: Samples, noise: float) -> Samples:
+        """`rest` is `heard` less the far end's signal, and zero where that is unknown."""
+        if self.model is None:
+            return self.heard
+        wander = self._wander._replace(noise=min(noise, self._wander.noise))
+        self._estimate = follow_phase(rest, self._echo, wander, unbiased=True)
+        return self.heard - self._estimate
+
+    def residual(self, rest: Samples, span: slice) -> Samples:
+        """What the last cancellation leaves of `rest`, with its gaps as zeros."""
+        part = rest[span]
+        return part if self.model is None else (part - self._estimate[span]) * (part != 0)
+
+    def search(self, heard: Samples) -> None:
+        """Locks to the own signal in `heard`, which may have gaps, or raises NoLock."""
+        span = self.best_span(_SEARCH_LEN, heard[: len(self._active) * RUN : RUN] != 0)
+        # A slip moves the delay on from where it was, and slips add up.
+        centre, reach = round(self.delay), self._max_delay
+        first = self._start + span.start - centre
+        own = self._own(first - reach, first + span.stop - span.start + reach)
+        own = _kernels.scale_usable(own, 1, 1e15)
+        echo = find_echo(heard[span], own, reach, reach, search_frequency=True)
+        self.delay, self.frequency = centre + echo.delay, 2 * np.pi * echo.frequency
+        energies = _kernels.run_products(own, own, RUN).real.astype(float)
+        self._own_power = np.square(energies).sum() / energies.sum() / RUN
+        self.model = SiModel(self.delay, self._tap_count, math.sqrt(self._own_power))
+        self._find_activity()
+        self._first_fit(span)
+
+    def best_span(self, length: int, preferred: NDArray[np.bool_]) -> slice:
+        """The latest stretch that has the most of the own signal, in `preferred` runs above all."""
+        scores = np.concatenate([[0], np.cumsum((1 + 20 * self._active) * (1 + 3 * preferred))])
+        runs = min(length // RUN, len(self._active))
+        totals = scores[runs:] - scores[: len(scores) - runs]
+        first = len(totals) - 1 - int(totals[::-1].argmax())
+        return slice(first * RUN, (first + runs) * RUN)
+
+    def training_span(self, preferred: NDArray[np.bool_], thorough: bool) -> slice:
+        return self.best_span(_SEARCH_LEN if thorough else _TRAINING_LEN, preferred)
+
+    def learn(self, span: slice, residual: Samples, thorough: bool) -> bool:
+        """Takes a step against `residual`, whose zeros are gaps. Returns whether it was news.
+
+        A step that is no news is mostly noise, so half of it is taken.
+        """
+        assert self._dc is not None
+        active = self._active[span.start // RUN : span.stop // RUN]
+        model = self.model if np.count_nonzero(active) >= _MIN_ACTIVE_RUNS else None
+        scales, energy, count = _robust_scales(residual, active if model else np.ones_like(active))
+        if not count:
+            return False
+        start, news = self._start + span.start, False
+
+        def share_to_take(explained: float, unknowns: int) -> float:
+            nonlocal news
+            is_news = explained > energy * (_NEWS_SHARE + 3 * unknowns / count)
+            news |= is_news
+            return 1.0 if is_news or thorough else 0.5
+
+        unknowns = [Unknown(np.ones_like(residual))]
+        slow = thorough or start >= self._slow_update_at
+        if slow:
+            self._slow_update_at = start + _SLOW_UPDATE_LEN
+            mirrored = (self.heard[span] - residual).conj()
+            unknowns.append(Unknown(mirrored, self._rx_image, USUAL_IMAGE))
+        if model:
+            phasors = self._phasors(span)
+            turned_back = residual * phasors.conj()
+            step = model.tap_step(self._own, start, turned_back, scales)
+            change = (step.change * share_to_take(step.explained, len(model.taps))).astype(np.complex64)
+            if slow:
+                # The weights must not mend what the taps already have.
+                before = model.echo(self._own, start, start + len(residual))
+                model.taps = model.taps + change
+                after = model.echo(self._own, start, start + len(residual))
+                residual = residual - (after - before) * phasors * (residual != 0)
+                unknowns += [Unknown(after * phasors), *model.unknowns(self._own, start, phasors)]
+            else:
+                model.taps = model.taps + change
+
+        step = least_squares(unknowns, residual, scales, energy / count)
+        changes = step.change * share_to_take(step.explained, len(unknowns))
+        self._dc += changes[0]
+        if slow:
+            self._rx_image += changes[1]
+        if slow and model:
+            model.taps = model.taps * np.complex64(1 + changes[2])
+            model.weights = model.weights + changes[3:]
+        return news
+
+    def _first_fit(self, span: slice) -> None:
+        assert self.model is not None and self._dc is not None
+        self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+        self._predict(span)
+        self.model.taps *= np.float32(math.sqrt(self._wander.gain))
+        for _ in range(_FIRST_STEPS):
+            self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+            self._predict(span)
+            heard = self.heard[span]
+            residual = heard - follow_phase(heard, self._echo[span], self._wander, unbiased=False)
+            if not self.learn(span, residual, thorough=True):
+                break
+
+    def _predict(self, span: slice) -> None:
+        """Only `span` of the echo is valid afterwards."""
+        assert self.model is not None
+        unturned = self.model.echo(self._own, self._start + span.start, self._start + span.stop)
+        self._echo_step = step = self.frequency
+        echo = _kernels.rotate(unturned, step * span.start, step)
+        self._wander = wander = measure_wander(self.heard[span], echo, _WANDER_RUN)
+        if self.is_active and wander.gain > 8 * wander.gain_error:
+            self.frequency = step = step + wander.frequency
+            if abs(wander.frequency) > 0.01 * wander.step_variance**0.5:
+                self._echo_step = step
+                echo = _kernels.rotate(unturned, step * span.start, step)
+        self._echo = np.pad(echo, (span.start, 0)) if span.start else echo
+
+    def _phasors(self, span: slice) -> Samples:
+        """What turns the model's echo into the one that was heard."""
+        echo = self._echo[span]
+        ratios = follow_phase(self.heard[span], echo, self._wander, unbiased=False) * echo.conj()
+        ratios *= 1 / (np.abs(ratios) + np.float32(1e-37))
+        return _kernels.rotate(ratios, self._echo_step * span.start, self._echo_step)
+
+    def _find_activity(self) -> None:
+        first = self._start - round(self.delay)
+        own = self._own(first, first + len(self._received))
+        self._active = active_runs(own, self._own_power if self.model else 0.0)
+
+
+def _robust_scales(
+    residual: Samples, typical: NDArray[np.bool_]
+) -> tuple[NDArray[np.float32], float, float]:
+    """Weighs down the runs that are louder than most of the `typical` ones, and leaves out gaps.
+
+    Returns the square root of each sample's weight, the weighted energy and the sum of the weights.
+    """
+    counts = np.count_nonzero((residual != 0).reshape(-1, RUN), axis=1)
+    energies = _kernels.run_products(residual, residual, RUN).real.astype(float)
+    powers = energies / np.maximum(counts, 1)
+    usual = np.sort(powers[typical & (counts > RUN // 2)])
+    limit = 3 * usual[len(usual) // 3] if len(usual) else 0.0
+    weights = np.minimum(limit / (powers + 1e-300), 1) * (counts > 0)
+    scales = np.repeat(np.sqrt(weights).astype(np.float32), RUN)
+    return scales, float(weights @ energies), float(weights @ counts)

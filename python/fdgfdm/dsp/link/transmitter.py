@@ -1,0 +1,108 @@
+"""Packets to samples."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .. import checks
+from ..arrays import NO_SAMPLES, Samples
+from ..checks import InputError
+from ..modem import Modulator
+from ..symbols import BITS_PER_SYMBOL
+from ..waveform import Waveform
+from .frame_format import FrameFormat
+from .header import SEQUENCE_COUNT, Header
+from .packets import MAX_PACKET_BYTES, Code, PacketCodec
+
+# I and Q reach full scale at seven standard deviations.
+DEFAULT_RMS = 0.2
+
+
+def checked_payload(payload: bytes) -> bytes:
+    if len(payload) > MAX_PACKET_BYTES:
+        raise InputError(
+            f"a packet of {len(payload)} bytes is too long; split it into packets of at most "
+            f"{MAX_PACKET_BYTES}"
+        )
+    return payload
+
+
+class Transmitter:
+    """Makes one frame of each packet, and numbers them from 0.
+
+    Args:
+        node: This station, "a" or "b".
+        code: The error-correcting code, or None for none.
+        rms: The frames' level. I and Q are clipped at 1.
+
+    Attributes:
+        packets: How many have been sent.
+        clipped: How many samples have been clipped.
+    """
+
+    delay = 0
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        node: str = "a",
+        modulation: str = "16qam",
+        code: Code | None = None,
+        rms: float = DEFAULT_RMS,
+    ) -> None:
+        self.format = FrameFormat(waveform, node)
+        self._codec, self._fec = PacketCodec(self.format, code), code is not None
+        self._modulator = Modulator(self.format.waveform)
+        self._preamble = self.format.preamble()
+        self._room_for_preamble = np.zeros(
+            (self.format.preamble_blocks, self.format.waveform.symbols_per_block), np.complex64
+        )
+        self.set_modulation(modulation)
+        self.set_rms(rms)
+        self.reset()
+
+    def set_modulation(self, modulation: str) -> None:
+        self._modulation = checks.choice("modulation", modulation, BITS_PER_SYMBOL)
+
+    def set_rms(self, rms: float) -> None:
+        self._gain = np.float32(checks.number("rms", rms, 0, 1) / math.sqrt(self.format.power))
+
+    def reset(self) -> None:
+        self._modulator.reset()
+        self.packets = self.clipped = 0
+
+    def frame_len(self, packet_bytes: int) -> int:
+        """The samples that a packet of this size takes."""
+        header = Header(packet_bytes, 0, self._modulation, self._fec)
+        return self.format.frame_len(self._codec.payload_blocks(header))
+
+    def process(self, payloads: Iterable[bytes], last: bool = False) -> Samples:
+        """The frames, back to back. With `last`, the final one says that it ends a file."""
+        packets = [checked_payload(payload) for payload in payloads]
+        if not packets:
+            return NO_SAMPLES
+        rows = []
+        for index, payload in enumerate(packets, 1):
+            ends = last and index == len(packets)
+            sequence = self.packets % SEQUENCE_COUNT
+            header = Header(len(payload), sequence, self._modulation, self._fec, ends)
+            rows.append(self._room_for_preamble)
+            rows.append(self._codec.header_symbols(header))
+            rows.append(self._codec.payload_symbols(header, payload))
+            self.packets += 1
+        samples = self._modulator.process(np.concatenate(rows))
+        start = 0
+        for payload in packets:
+            samples[start : start + len(self._preamble)] += self._preamble
+            start += self.frame_len(len(payload))
+        return self._at_level(samples)
+
+    def _at_level(self, samples: Samples) -> Samples:
+        parts = samples.view(np.float32)
+        parts *= self._gain
+        if parts.max() > 1 or parts.min() < -1:
+            over = np.abs(parts) > 1
+            self.clipped += int(np.count_nonzero(over[::2] | over[1::2]))
+            np.clip(parts, -1, 1, out=parts)
+        return samples
