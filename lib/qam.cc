@@ -128,16 +128,17 @@ void QamBlocks::demap(const Sample* blocks,
     unsigned held = 0;
     unsigned held_bits = 0;
     for (std::size_t block = 0; block < count; ++block, blocks += d_symbols) {
-        vectorised([=, size = d_symbols, index = indices.data(), label = labels.data()](auto width) {
-            sweep<width>(size, [=](auto zero, std::size_t n) {
-                store(index + n, axis.index(load<decltype(zero)>(blocks + n)));
+        vectorised(
+            [=, size = d_symbols, index = indices.data(), label = labels.data()](auto width) {
+                sweep<width>(size, [=](auto zero, std::size_t n) {
+                    store(index + n, axis.index(load<decltype(zero)>(blocks + n)));
+                });
+                const auto* const parts = reinterpret_cast<const float*>(index);
+                for (std::size_t n = 0; n < size; ++n) {
+                    label[n] = gray(static_cast<int>(parts[2 * n])) << bits / 2 |
+                               gray(static_cast<int>(parts[2 * n + 1]));
+                }
             });
-            const auto* const parts = reinterpret_cast<const float*>(index);
-            for (std::size_t n = 0; n < size; ++n) {
-                label[n] = gray(static_cast<int>(parts[2 * n])) << bits / 2 |
-                           gray(static_cast<int>(parts[2 * n + 1]));
-            }
-        });
         const unsigned* const label = labels.data();
         for (const std::size_t place : d_data_places) {
             held = held << bits | label[place];
@@ -176,10 +177,12 @@ float QamBlocks::decide(
             Sum<width> agreement;
             sweep<width>(size, [&](auto zero, std::size_t n) {
                 using Vector = decltype(zero);
-                agreement.add(times_conjugate(load<Vector>(decisions + n), load<Vector>(block + n)));
+                agreement.add(
+                    times_conjugate(load<Vector>(decisions + n), load<Vector>(block + n)));
             });
             const Sample total = agreement.total();
-            const float magnitude = std::sqrt(total.real() * total.real() + total.imag() * total.imag());
+            const float magnitude =
+                std::sqrt(total.real() * total.real() + total.imag() * total.imag());
             turn = magnitude > 0 && std::isfinite(magnitude) ? total / magnitude : turn;
         }
         const Sample by = turn;
@@ -196,7 +199,8 @@ float QamBlocks::decide(
         const float noise = (total.real() + total.imag()) / static_cast<float>(size);
         const float slope = std::max(ramp_share * axis.step * axis.step / (noise + 1e-9F), 1.0F);
         sweep<width>(size, [=](auto zero, std::size_t n) {
-            store(decisions + n, axis.level(axis.soft_index(load<decltype(zero)>(block + n), slope)));
+            store(decisions + n,
+                  axis.level(axis.soft_index(load<decltype(zero)>(block + n), slope)));
         });
         put_pilots();
         return noise;

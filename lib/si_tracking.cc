@@ -49,8 +49,8 @@ void rotate(const Sample* in, double phase, double step, Sample* out, std::size_
 
         for (std::size_t start = 0; start < count; start += exact_every) {
             const std::size_t stop = std::min(start + exact_every, count);
-            auto first =
-                repeated<Vector>(Sample(std::polar(1.0, phase + step * static_cast<double>(start))));
+            auto first = repeated<Vector>(
+                Sample(std::polar(1.0, phase + step * static_cast<double>(start))));
             std::size_t n = start;
             for (; n + stride <= stop; n += stride) {
                 for (std::size_t at = 0; at < stride; at += width / 2) {
@@ -139,12 +139,12 @@ void gram(const Sample* rows, std::size_t count, std::size_t length, std::comple
 }
 
 void follow_phase(const Sample* heard,
-                    const Sample* reference,
-                    float pole,
-                    float scale,
- bool unbiased,
-                    Sample* out,
-                    std::size_t count)
+                  const Sample* reference,
+                  float pole,
+                  float scale,
+                  bool unbiased,
+                  Sample* out,
+                  std::size_t count)
 {
     thread_local std::vector<Sample> scratch;
     scratch.resize(std::max(scratch.size(), 2 * count));
@@ -183,7 +183,8 @@ void follow_phase(const Sample* heard,
                 const auto wanted = load<Vector>(reference + n);
                 const auto given = load<Vector>(heard + n);
                 store(out + n, times(wanted, smoothed * inverse));
-                const Vector share = dot(wanted, wanted) * scale * inverse + repeated<Vector>({0, 1});
+                const Vector share =
+                    dot(wanted, wanted) * scale * inverse + repeated<Vector>({0, 1});
                 shares.add(dot(given, given) > 0.0F ? (share < 1.0F ? share : zero + 1.0F) : zero);
             });
             // A phase takes up only one of a disturbance's two dimensions.

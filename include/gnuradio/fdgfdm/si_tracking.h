@@ -32,15 +32,15 @@ void gram(const Sample* rows, std::size_t count, std::size_t length, std::comple
 
 /// Turns `reference` to the phase of heard * conj(reference), smoothed by pole^|distance|.
 ///
-/// `scale` brings those products near 1. Where `heard` is zero, it has no say. The fit takes up a share of
-/// whatever else is in `heard`; if `unbiased`, heard - out holds that at its full size again.
-/// `out` is none of the inputs.
+/// `scale` brings those products near 1. Where `heard` is zero, it has no say. The fit takes up a
+/// share of whatever else is in `heard`; if `unbiased`, heard - out holds that at its full size
+/// again. `out` is none of the inputs.
 void follow_phase(const Sample* heard,
-                    const Sample* reference,
-                    float pole,
-                    float scale,
- bool unbiased,
-                    Sample* out,
-                    std::size_t count);
+                  const Sample* reference,
+                  float pole,
+                  float scale,
+                  bool unbiased,
+                  Sample* out,
+                  std::size_t count);
 
 } // namespace gr::fdgfdm

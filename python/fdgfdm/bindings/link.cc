@@ -68,8 +68,8 @@ void bind_si_tracking(py::module_& module)
     module.def("run_products", [](const Samples& a, const Samples& b, std::size_t run_len) {
         require(length(a) == length(b) && run_len > 0, "needs equal inputs, and a run's length");
         const std::size_t runs = length(a) / run_len;
-        return written({runs},
-                       [&](Sample* sums) { run_products(a.data(), b.data(), run_len, sums, runs); });
+        return written(
+            {runs}, [&](Sample* sums) { run_products(a.data(), b.data(), run_len, sums, runs); });
     });
     module.def("gram", [](const Samples& rows) {
         require(rows.ndim() == 2, "needs a row a signal");
@@ -98,7 +98,8 @@ void bind_block_spectra(py::module_& module)
         .def("analyse",
              [](BlockSpectra& self, const Samples& stream, const Places& places) {
                  return written({length(places), self.size()}, [&](Sample* out) {
-                     self.analyse(stream.data(), length(stream), places.data(), out, length(places));
+                     self.analyse(stream.data(), length(stream), places.data(), out,
+                                  length(places));
                  });
              })
         .def("equalise",

@@ -104,7 +104,9 @@ class Decoder:
         if not whole:
             return result
 
-        payloads = [(self._codec.payload_blocks(h), BITS_PER_SYMBOL[h.modulation]) for h in whole.values()]
+        payloads = [
+            (self._codec.payload_blocks(h), BITS_PER_SYMBOL[h.modulation]) for h in whole.values()
+        ]
         rows = list(whole)
         batch = FrameBatch(self.far_end, preambles.select(rows), responses[rows], payloads)
         batch.equalise(result.cancelled)

@@ -63,7 +63,9 @@ class FrameBatch:
         self._frame = frame = np.repeat(np.arange(len(payloads)), self._counts)
         self._index = index = np.arange(len(frame)) - self.edges[frame]
         in_header = index < frame_format.header_blocks
-        self._bits = np.where(in_header, BITS_PER_SYMBOL["qpsk"], payload_bits[frame]).astype(np.uint8)
+        self._bits = np.where(in_header, BITS_PER_SYMBOL["qpsk"], payload_bits[frame]).astype(
+            np.uint8
+        )
         self._pilots = frame_format.pilots(index)
         self.frequency = preambles.frequency
         # How much the preamble's estimate of the channel is worth, in blocks.

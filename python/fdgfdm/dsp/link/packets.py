@@ -67,7 +67,9 @@ class PacketCodec:
         pilots = frame_format.pilots(np.arange(first, first + blocks))
         return frame_format.qam.map(_scrambled(data, key), bits, pilots)
 
-    def read_headers(self, symbols: Samples, reliability: NDArray[np.float32]) -> list[Header | None]:
+    def read_headers(
+        self, symbols: Samples, reliability: NDArray[np.float32]
+    ) -> list[Header | None]:
         """Both arrays have the shape (frames, header blocks, symbols), or broadcast to it."""
         weighted = (symbols * reliability).take(self._format.data_places, axis=-1)
         chips = weighted.reshape(len(symbols), -1).view(np.float32)[:, :HEADER_CHIPS]
@@ -88,7 +90,9 @@ class PacketCodec:
         elif self._code is None:
             return bytes(header.length), False
         else:
-            checked = np.packbits(self._code.decode(self._soft(header, symbols, reliability))).tobytes()
+            checked = np.packbits(
+                self._code.decode(self._soft(header, symbols, reliability))
+            ).tobytes()
         payload = checked[: header.length]
         return payload, zlib.crc32(payload) == int.from_bytes(checked[header.length :], "little")
 

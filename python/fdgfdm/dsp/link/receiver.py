@@ -103,7 +103,9 @@ class Receiver(PairedStream):
         self._decoder = Decoder(self.format, self._si, self._passes, self._code)
         self._frames: list[Frame] = []
         self._before_gap: list[Samples] = []  # output that the next piece of it must follow
-        self._batch_start = self._given_out = self._earliest_frame = 0
+        self._batch_start = self._given_out = 0
+        # A stream may begin within a frame's first prefix.
+        self._earliest_frame = -self.format.preamble_len
         self._batch_stop = self._batch_len
         self._search_at = self._search_spacing = self._status_at = 0
         self._next_sequence: int | None = None
@@ -224,7 +226,9 @@ class Receiver(PairedStream):
     def _search(self, result: Decoded, stop: int) -> bool:
         """Beneath the far end's frames if they are good, which finds much weaker SI."""
         try:
-            self._si.search(result.rest if result.good and result.rest is not None else self._si.heard)
+            self._si.search(
+                result.rest if result.good and result.rest is not None else self._si.heard
+            )
         except NoLock as cause:
             longest = _RELAXED_SEARCH_SPACING if result.good else _SEARCH_SPACING
             self._search_at = stop + min(self._search_spacing, longest)

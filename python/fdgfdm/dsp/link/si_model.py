@@ -1,7 +1,6 @@
 """Predicts the self-interference up to its phase, and learns from what that leaves."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,7 @@ from scipy import linalg
 
 from ... import _kernels
 from ..arrays import Complex, Samples
-
-Reader = Callable[[int, int], Samples]
-"""Gives the samples from `start` to `stop` of a stream, with zeros where it has none."""
+from ..cancel.model import Reader, fir
 
 _CURVE_TERMS = 4
 # Where the curve's variable is one half, as a multiple of the own signal's power.
@@ -22,13 +19,6 @@ _USABLE_MAGNITUDE = 1e4
 USUAL_IMAGE = 0.02
 _USUAL_WEIGHTS = (USUAL_IMAGE, 0.02, *(0.2, 0.5, 1.0, 1.0) * 2)
 _TAP_RIDGE, _WEIGHT_RIDGE = 1e-5, 1e-7
-
-
-def fir(samples: Samples, taps: Samples) -> Samples:
-    """The outputs for which every tap has an input."""
-    out = np.zeros(len(samples) - len(taps) + 1, np.complex64)
-    _kernels.fir_add(samples, taps, out)
-    return out
 
 
 def _sinc(length: int, centre: float) -> Samples:

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from ... import _kernels
 from ..arrays import NO_SAMPLES, Samples
-from ..delay_search import NoLock, find_echo
+from ..cancel.model import Reader
+from ..delay_search import find_echo
 from .phase_tracker import follow_phase, measure_wander
-from .si_model import USUAL_IMAGE, Reader, SiModel, Unknown, least_squares
+from .si_model import USUAL_IMAGE, SiModel, Unknown, least_squares
 
 RUN = 128
 """Activity and weights are kept for runs of this many samples."""
@@ -169,7 +170,9 @@ class SiTracker:
             phasors = self._phasors(span)
             turned_back = residual * phasors.conj()
             step = model.tap_step(self._own, start, turned_back, scales)
-            change = (step.change * share_to_take(step.explained, len(model.taps))).astype(np.complex64)
+            change = (step.change * share_to_take(step.explained, len(model.taps))).astype(
+                np.complex64
+            )
             if slow:
                 # The weights must not mend what the taps already have.
                 before = model.echo(self._own, start, start + len(residual))

@@ -76,7 +76,9 @@ class Synchronizer:
             return np.zeros(0, np.intp), np.zeros(0)
         repeats = _kernels.run_products(samples[period:], samples[:-period], _RUN)
         repetition = _moving_sums(repeats.astype(complex), width)
-        energy = _moving_sums(_kernels.run_products(samples, samples, _RUN).real.astype(float), width)
+        energy = _moving_sums(
+            _kernels.run_products(samples, samples, _RUN).real.astype(float), width
+        )
         strength, count = np.abs(repetition), len(repetition)
         floor = _MIN_REPETITION / 2 * (energy[:count] + energy[lag : lag + count])
         strength[strength <= floor] = 0

@@ -77,6 +77,11 @@ class Transmitter:
         header = Header(packet_bytes, 0, self._modulation, self._fec)
         return self.format.frame_len(self._codec.payload_blocks(header))
 
+    def stream_len(self, byte_count: int, packet_bytes: int) -> int:
+        """The samples that so many bytes take, in packets of this size and one for the rest."""
+        whole, rest = divmod(byte_count, packet_bytes)
+        return whole * self.frame_len(packet_bytes) + (self.frame_len(rest) if rest else 0)
+
     def process(self, payloads: Iterable[bytes], last: bool = False) -> Samples:
         """The frames, back to back. With `last`, the final one says that it ends a file."""
         packets = [checked_payload(payload) for payload in payloads]

@@ -1,0 +1,51 @@
+"""One direction of a simulated link."""
+
+import numpy as np
+from gnuradio import gr
+
+from ..dsp import Scenario, Waveform
+from ..dsp.link import LinkChannel, LinkFaults
+from ..dsp.link.transmitter import DEFAULT_RMS
+from .base import Block, Buffers
+
+
+class link_channel(Block, gr.sync_block):
+    """What one node of a link receives: the simulated front end, with a real radio's other faults.
+
+    In, own: the samples that this node sends.
+    In, desired: the samples that the far end sends.
+    Out: what this node's receiver gets.
+
+    Args:
+        distortion_db: The amplifier's distortion relative to the own signal; None for none.
+        dc_offset: The receiver's, on the scale of the profiles: 0.01 is -40 dB.
+        loop_delay: Samples from the own stream to the TX mixer; it may have a fraction.
+        clock_ppm: By how much the far end's sample clock is slower than this node's.
+        far_delay: Whole samples by which the far end's stream is late.
+        rms: The transmitters' level, which the scenario's noise and the distortion refer to.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        scenario: Scenario,
+        distortion_db: float | None = None,
+        dc_offset: complex = 0,
+        loop_delay: float = 0.0,
+        clock_ppm: float = 0.0,
+        far_delay: int = 0,
+        rms: float = DEFAULT_RMS,
+        seed: int = 0,
+    ) -> None:
+        faults = LinkFaults(distortion_db, dc_offset, loop_delay, clock_ppm, far_delay)
+        self._channel = LinkChannel(waveform, scenario, faults, seed, rms)
+        super().__init__([np.complex64] * 2, [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        with self._lock:
+            self._channel.set_scenario(scenario)
+
+    def work(self, input_items: Buffers, output_items: Buffers) -> int:
+        output_items[0][:] = self._channel.process(*input_items)
+        return len(output_items[0])

@@ -1,0 +1,131 @@
+"""The link's receiver block."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+
+from ..dsp import Waveform
+from ..dsp.delay_search import DEFAULT_MAX_DELAY
+from ..dsp.link import Frame, Receiver
+from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES, DEFAULT_SI_TAPS
+from .base import WORK_DONE, Buffers
+from .fec import ConvolutionalCode
+from .paired import OWN, PairedBlock, PairedWorker
+from .pdus import to_pdu
+
+_MESSAGE_OUTPUTS = ("pdus", "symbols")
+_SHOWN_SYMBOLS = 1024
+# Upstream buffers get room for twice this, so that calls are large and a batch stalls no radio.
+_INPUT_SAMPLES = 1 << 16
+
+
+class _Worker(PairedWorker):
+    def __init__(self, stream: Receiver, samp_rate: float | None, start_time: float | None) -> None:
+        super().__init__("receiver", stream, samp_rate, start_time)
+        self._receiver, self._finished = stream, False
+        self.on_frame: Callable[[Frame], None] = lambda frame: None
+        self._pdus, self._symbols = (pmt.intern(name) for name in _MESSAGE_OUTPUTS)
+        self.message_port_register_out(self._pdus)
+        self.message_port_register_out(self._symbols)
+        self.set_relative_rate(1, _INPUT_SAMPLES)
+
+    def status(self) -> dict[str, Any]:
+        """Without the lock, which work() holds nearly always; a reading may be a batch old."""
+        return self._receiver.status() | self.radio.status(self._receiver.position)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """A batch is always open, and must be decoded when the input ends."""
+        return [0, 0]
+
+    def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
+        count = super().general_work(input_items, output_items)
+        if count == WORK_DONE and not self._finished:
+            count, stream = 0, self._receiver
+            if stream.realtime or stream.has_enough_own or self._has_ended(OWN):
+                self._pending, self._finished = stream.finish(), True
+            else:
+                self._rest(idle=not len(input_items[OWN]))
+        if frames := self._receiver.take_frames():
+            self._deliver(frames)
+        return count
+
+    def _deliver(self, frames: list[Frame]) -> None:
+        for frame in frames:
+            self.on_frame(frame)
+            if frame.crc_ok:
+                about = {
+                    "sequence": frame.header.sequence,
+                    "sinr_db": frame.sinr_db,
+                    "cfo": frame.cfo,
+                }
+                self.message_port_pub(self._pdus, to_pdu(frame.payload, about))
+        if not pmt.is_null(self.message_subscribers(self._symbols)):
+            data = frames[-1].symbols[:, self._receiver.format.data_places]
+            shown = data.ravel()[:_SHOWN_SYMBOLS].tolist()
+            vector = pmt.init_c32vector(len(shown), shown)
+            self.message_port_pub(self._symbols, pmt.cons(pmt.make_dict(), vector))
+
+
+class receiver(PairedBlock):
+    """Receives the other node's packets while this node sends its own. It is told nothing else.
+
+    It finds the loop delay, cancels the self-interference, finds the far end's frames, and reads
+    their modulation and length from their headers.
+
+    In, received: from the radio, at any scale.
+    In, own: the samples that this node sends.
+    Message in, async_msgs (optional): from a USRP sink, whose faults it counts and recovers from.
+    Out: the received samples less the self-interference, one for one.
+    Message out, pdus: each packet whose CRC holds, with its sequence, sinr_db and cfo.
+    Message out, symbols: now and then a PDU of equalised symbols, for a constellation sink.
+    Message out, status: the lock, the packet counts, the levels, and the radio's faults.
+
+    Args:
+        waveform: The far end's transmitter's.
+        node: This station, "a" or "b".
+        passes: How often, at most, it estimates the SI's phase and decides the symbols. Those after
+            the third are made only while a CRC fails.
+        max_delay: How far to search for the loop delay, either way.
+        si_taps: The length of the SI channel's model.
+        latency_samples: The most samples between a packet's last one and its PDU.
+        realtime: For a radio: it never holds up the own stream. Turn it off for files and tests.
+        samp_rate: For reading `rx_time` tags; None takes it from the `rx_rate` tag.
+        start_time: The device time of the first own sample; None if RX starts with it.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        node: str = "a",
+        passes: int = DEFAULT_PASSES,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        si_taps: int = DEFAULT_SI_TAPS,
+        latency_samples: int = DEFAULT_LATENCY_SAMPLES,
+        realtime: bool = True,
+        samp_rate: float | None = None,
+        start_time: float | None = None,
+    ) -> None:
+        stream = Receiver(
+            waveform,
+            node,
+            passes,
+            ConvolutionalCode(),
+            max_delay,
+            si_taps,
+            latency_samples,
+            realtime,
+        )
+        self._receiver = _Worker(stream, samp_rate, start_time)
+        super().__init__(self._receiver)
+        for name in _MESSAGE_OUTPUTS:
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._receiver, name, self, name)
+
+    def status(self) -> dict[str, Any]:
+        """What the next status message would say."""
+        return self._receiver.status()
+
+    def watch_frames(self, on_frame: Callable[[Frame], None]) -> None:
+        """Calls this, in the block's thread, with every frame, whether or not its CRC holds."""
+        self._receiver.on_frame = on_frame

@@ -1,0 +1,153 @@
+"""fdgfdm link"""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ..dsp import InputError
+from ..dsp.link.frame_format import NODES, with_guards
+from ..experiments.link import Direction, LinkOptions, LinkResult, baselines, exchange, summary
+from ..files.access import check_output, naming, output_folder, write_atomically
+from . import link_options, options
+from .report import Report
+
+MAX_FILE_BYTES = 1 << 28
+
+_FAULT_FLAGS = {
+    "distortion_db": (
+        float,
+        "the amplifier's distortion relative to the own signal (default: none)",
+    ),
+    "dc_offset": (float, "the receiver's, on the scale of the profiles (default: 0)"),
+    "loop_delay": (float, "samples from the own stream to the TX mixer (default: 0)"),
+    "clock_ppm": (float, "the offset between the nodes' sample clocks (default: 0)"),
+    "far_delay": (int, "samples by which each node hears the other late (default: %(default)s)"),
+}
+_LABELS = {"full_duplex": "Full duplex", "half_duplex": "Half duplex", "ofdm": "Full duplex, OFDM"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_link_options(parser)
+    for node in NODES:
+        parser.add_argument(
+            f"--file-{node}", metavar="FILE", help=f"what node {node} sends (default: random bytes)"
+        )
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", help="write the files that arrive, as from-a and from-b"
+    )
+    options.add_seed(parser)
+    options.add_scenario(parser)
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    defaults = LinkOptions()
+    link_options.add_packets(parser)
+    parser.add_argument(
+        "--packets",
+        type=int,
+        default=defaults.packets,
+        metavar="N",
+        help="how many random packets each node sends (default: %(default)s)",
+    )
+    link_options.add_passes(parser)
+    group = parser.add_argument_group("faults beyond the scenario")
+    for name, (kind, text) in _FAULT_FLAGS.items():
+        flag, metavar = f"--{name.replace('_', '-')}", "N" if kind is int else "X"
+        group.add_argument(
+            flag, type=kind, default=getattr(defaults, name), metavar=metavar, help=text
+        )
+
+
+def link_options_from(args: argparse.Namespace) -> LinkOptions:
+    names = {field.name for field in dataclasses.fields(LinkOptions)} & vars(args).keys()
+    return LinkOptions(**{name: getattr(args, name) for name in names})
+
+
+def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    waveform, scenario = options.scenario_from(args, report)
+    settings = link_options_from(args)
+    sources = [args.file_a, args.file_b]
+    files = [_read(source) if source else None for source in sources]
+    targets = _targets(args, sources)
+    with report.progress("Full duplex") as progress:
+        directions = exchange(waveform, scenario, settings, args.seed, files, progress)
+    results = {"full_duplex": summary(directions, scenario, settings)}
+    for name, (other_waveform, other) in baselines(waveform, settings).items():
+        with report.progress(_LABELS[name]) as progress:
+            compared = exchange(other_waveform, scenario, other, args.seed, files, progress)
+        results[name] = summary(compared, scenario, other)
+
+    report.say(f"{with_guards(waveform)}; {settings.modulation}{' with FEC' * settings.fec}")
+    show_results(results, report)
+    half = results["half_duplex"].throughput_bps
+    gain = results["full_duplex"].throughput_bps / half if half else None
+    if gain is not None:
+        report.say(f"Full duplex carries {gain:.2f} times as much as half duplex.")
+    arrivals = {
+        f"from_{node}": _deliver(source, direction, targets.get(node), report)
+        for node, source, direction in zip(NODES, sources, directions, strict=True)
+        if source
+    }
+    others = {name: dataclasses.asdict(result) for name, result in results.items()}
+    return others.pop("full_duplex") | others | {"throughput_gain": gain, "files": arrivals}
+
+
+def show_results(results: dict[str, LinkResult], report: Report) -> None:
+    report.table(
+        ("Both ways", "SINR, dB", "EVM, %", "BER", "Packets lost", "Mbit/s"),
+        (
+            (
+                _LABELS[name],
+                *((r.sinr_db, r.evm_percent, f"{r.ber:.2g}") if r.bits else ("none",) * 3),
+                f"{r.packets_sent - r.packets_ok} of {r.packets_sent}",
+                r.throughput_bps / 1e6,
+            )
+            for name, r in results.items()
+        ),
+    )
+
+
+def _read(source: str) -> bytes:
+    path = Path(source)
+    with naming(source):
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError("is not a regular file")
+        if not 0 < size <= MAX_FILE_BYTES:
+            raise InputError(f"has {size} bytes; a file to send has 1 to {MAX_FILE_BYTES}")
+        return path.read_bytes()
+
+
+def _targets(args: argparse.Namespace, sources: list[str | None]) -> dict[str, Path]:
+    if args.output is None:
+        return {}
+    if not any(sources):
+        raise InputError("-o is for the files that arrive; give --file-a or --file-b too")
+    folder, inputs = (
+        output_folder(args.output),
+        [*filter(None, sources), *options.input_files(args)],
+    )
+    return {
+        node: check_output(folder / f"from-{node}{Path(source).suffix}", (), inputs)
+        for node, source in zip(NODES, sources, strict=True)
+        if source
+    }
+
+
+def _deliver(
+    source: str, direction: Direction, target: Path | None, report: Report
+) -> dict[str, Any]:
+    missing = direction.missing_ranges()
+    if missing:
+        text = link_options.ranges_text(range(*each) for each in missing)
+        report.warn(
+            f"{source} is incomplete: bytes {text} are missing{', and zero' * bool(target)}"
+        )
+    else:
+        report.say(f"{source} arrived whole.")
+    if target:
+        with write_atomically(target) as output:
+            output.write(direction.arrived)
+        report.say(f"Wrote {target}")
+    return {"complete": not missing, "missing_ranges": missing, "path": target and str(target)}

@@ -1,0 +1,45 @@
+"""The flags that the link's commands share."""
+
+import argparse
+from collections.abc import Iterable
+
+from ..dsp.link.frame_format import NODES
+from ..dsp.link.packets import MAX_PACKET_BYTES
+from ..dsp.link.receiver import DEFAULT_PASSES
+from ..dsp.symbols import BITS_PER_SYMBOL
+
+_SHOWN_RANGES = 20
+
+
+def add_node(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--node", choices=NODES, required=True, help="this station")
+
+
+def add_packets(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--modulation", choices=BITS_PER_SYMBOL, default="16qam", help="(default: %(default)s)")
+    add("--fec", action="store_true", help="use the convolutional code of rate 1/2")
+    add(
+        "--packet-bytes",
+        type=int,
+        default=1500,
+        metavar="N",
+        help=f"at most {MAX_PACKET_BYTES} (default: %(default)s)",
+    )
+
+
+def add_passes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--passes",
+        type=int,
+        default=DEFAULT_PASSES,
+        metavar="N",
+        help="how often, at most, the receiver cancels and decides (default: %(default)s)",
+    )
+
+
+def ranges_text(ranges: Iterable[range]) -> str:
+    """Like 3, 7-9."""
+    parts = [str(each[0]) if len(each) == 1 else f"{each[0]}-{each[-1]}" for each in ranges]
+    more = len(parts) - _SHOWN_RANGES
+    return ", ".join(parts[:_SHOWN_RANGES]) + (f" and {more} more ranges" if more > 0 else "")

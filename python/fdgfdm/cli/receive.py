@@ -1,0 +1,117 @@
+"""fdgfdm receive"""
+
+import argparse
+import itertools
+from typing import Any
+
+from ..blocks.fec import ConvolutionalCode
+from ..dsp.delay_search import DEFAULT_MAX_DELAY
+from ..dsp.link import Receiver
+from ..dsp.link.frame_format import other_node
+from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_SI_TAPS
+from ..dsp.symbols import BITS_PER_SYMBOL
+from ..experiments.link_files import Tally, frames_in
+from ..files.access import check_output, write_atomically
+from ..files.recordings import Recording
+from . import link_options, options
+from .report import Report
+
+_MAX_LISTED_SEQUENCES = 100_000
+_FROM_STATUS = (
+    "crc_errors",
+    "header_errors",
+    "cfo",
+    "clock_ppm",
+    "delay",
+    "si_cfo",
+    "cancellation_db",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--rx", required=True, metavar="SRC", help="what this station received: path[:variable]")
+    add("--own", metavar="SRC", help="what it sent meanwhile (default: nothing)")
+    link_options.add_node(parser)
+    add(
+        "--modulation",
+        choices=BITS_PER_SYMBOL,
+        help="the one to expect; each frame's header names its own, which is used",
+    )
+    link_options.add_passes(parser)
+    add(
+        "--max-delay",
+        type=int,
+        default=DEFAULT_MAX_DELAY,
+        metavar="N",
+        help="how far to search for the loop delay, either way (default: %(default)s)",
+    )
+    add(
+        "--si-taps",
+        type=int,
+        default=DEFAULT_SI_TAPS,
+        metavar="N",
+        help="the length of the SI channel's model (default: %(default)s)",
+    )
+    add("-o", "--output", required=True, metavar="FILE", help="the good payloads, in order")
+    options.add_scenario(parser)
+
+
+def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    waveform, _ = options.scenario_from(args, report)
+    latency = DEFAULT_LATENCY_SAMPLES + max(args.max_delay - DEFAULT_MAX_DELAY, 0)
+    receiver = Receiver(
+        waveform, args.node, args.passes, ConvolutionalCode(), args.max_delay, args.si_taps, latency
+    )
+    received, own = Recording(args.rx), Recording(args.own) if args.own else None
+    inputs = [*received.files, *(own.files if own else ()), *options.input_files(args)]
+    check_output(args.output, (), inputs)
+
+    tally, cause = Tally(), None
+    with write_atomically(args.output) as output, report.progress("Receiving") as progress:
+        for frame in frames_in(received, own, receiver, progress):
+            tally.add(frame)
+            if frame.crc_ok:
+                output.write(frame.payload)
+    status = receiver.status()
+    if status["state"] != "locked":
+        cause = next((e["cause"] for e in reversed(receiver.take_events()) if "cause" in e), None)
+    _show(args, tally, status, cause, report)
+    return {
+        "packets_ok": tally.packets_ok,
+        "packets_lost": sum(map(len, tally.lost)),
+        "lost_sequences": list(
+            itertools.islice(itertools.chain(*tally.lost), _MAX_LISTED_SEQUENCES)
+        ),
+        "complete": tally.complete,
+        "bytes": tally.byte_count,
+        "sinr_db": tally.sinr_db,
+    } | {key: status.get(key) for key in _FROM_STATUS}
+
+
+def _show(
+    args: argparse.Namespace,
+    tally: Tally,
+    status: dict[str, Any],
+    cause: str | None,
+    report: Report,
+) -> None:
+    if "delay" in status:
+        report.say(
+            f"Self-interference: delay {status['delay']:g} samples, CFO {status['si_cfo']:.3f}"
+        )
+    if tally.sinr_db is not None:
+        report.say(f"Far end: SINR {tally.sinr_db:.1f} dB, CFO {status['cfo']:.3f}")
+    else:
+        report.warn(
+            f"found no frame from node {other_node(args.node)}: --node must name this station, and "
+            "the waveform must be the far end's"
+        )
+    if cause and not tally.packets_ok:
+        report.warn(f"not locked: {cause}")
+    if args.modulation and (others := tally.modulations - {args.modulation}):
+        report.warn(f"the far end sent {' and '.join(sorted(others))}, not {args.modulation}")
+    if tally.lost:
+        report.warn(f"lost, and left out: packets {link_options.ranges_text(tally.lost)}")
+    report.say(f"Wrote {tally.packets_ok} packets, {tally.byte_count} bytes, to {args.output}")
+    report.say("That is the whole file." if tally.complete else "That is not a whole file.")
