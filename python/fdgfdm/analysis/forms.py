@@ -23,6 +23,16 @@ MAX_BLOCK_ENTRIES = 1 << 23
 LOADING = 1e-12
 
 
+def check_designable(waveform: Waveform, scenario: Scenario, canceller: str) -> None:
+    covariance.check_model_applies(waveform, scenario)
+    checks.choice("canceller", canceller, CANCELLERS)
+    if waveform.block_len * waveform.subsymbols > MAX_BLOCK_ENTRIES:
+        raise InputError(
+            f"design needs subcarriers x subsymbols x subsymbols of at most {MAX_BLOCK_ENTRIES}; "
+            "use fewer subsymbols"
+        )
+
+
 class Weight:
     """A function of the lag n1 - n2, with the spectra that apply it."""
 
@@ -53,13 +63,7 @@ class Terms:
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario, canceller: str) -> None:
-        paths = covariance.paths(waveform, scenario)
-        checks.choice("canceller", canceller, CANCELLERS)
-        if waveform.block_len * waveform.subsymbols > MAX_BLOCK_ENTRIES:
-            raise InputError(
-                f"design needs subcarriers x subsymbols x subsymbols of at most "
-                f"{MAX_BLOCK_ENTRIES}; use fewer subsymbols"
-            )
+        check_designable(waveform, scenario, canceller)
         self.waveform = waveform
         subsymbols, subcarriers = waveform.grid_shape
         comb = covariance.subcarrier_sum(waveform)
@@ -67,7 +71,7 @@ class Terms:
 
         self.received: list[tuple[Complex, Weight]] = []
         self.own: list[tuple[Complex, Weight, Weight]] = []
-        for path in paths:
+        for path in covariance.paths(waveform, scenario):
             pulse = np.roll(waveform.pulse_taps, path.delay)
             direct = (path.si_direct + path.desired_direct) * power(comb)
             image = (path.si_image + path.desired_image) * comb.conj() ** 2

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     waveform, scenario = options.scenario_from(args, report)
     if args.output:
-        check_output(args.output, [".csv"], options.input_files(args))
+        check_output(args.output, [".csv"], options.input_files(args, args.rx_filter))
     with options.warnings_as_notes(report):
         taps = options.rx_filter_from(args, waveform, scenario)
         prediction = analyze(waveform, scenario, taps, canceller=args.canceller)

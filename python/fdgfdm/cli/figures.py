@@ -9,6 +9,7 @@ from ..experiments.simulate import MIN_DRAWS
 from ..files.access import output_folder
 from . import options
 from .report import Report
+from .sweep import add_workers, workers_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,15 +27,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="channel draws a marker (default: %(default)s)",
     )
     options.add_seed(parser)
+    add_workers(parser)
 
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     draws, seed = checks.integer("draws", args.draws, MIN_DRAWS), checks.integer("seed", args.seed)
+    workers = workers_from(args, report)
     folder = output_folder(args.output)
     gaps = {}
     for name in args.figure or FIGURES:
         with report.progress(f"Figure {name}") as progress:
-            rows = reproduce(name, folder, draws, seed, progress)
+            rows = reproduce(name, folder, workers, draws, seed, progress)
         gaps[name] = {f"{key}_gap_db": _widest_gap(rows, key) for key in ("flowgraph", "published")}
 
     report.say("The widest gap to the closed forms, in dB:")

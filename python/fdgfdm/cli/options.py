@@ -1,9 +1,12 @@
 """The flags that several commands share: the waveform, the scenario and the receive filter."""
 
 import argparse
+import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from ..analysis import design_filter
@@ -12,7 +15,7 @@ from ..dsp.arrays import Complex
 from ..dsp.rx_filters import DEFAULT_MMSE_SNR_DB
 from ..dsp.symbol_canceller import CANCELLERS
 from ..dsp.waveform import MAX_SUBCARRIERS, PEAKS
-from ..files.arrays import split_source
+from ..files.arrays import read_profile, split_source
 from ..files.filter_file import resolve_rx_filter
 from ..files.scenario_file import (
     FIXED_BY_OFDM,
@@ -25,11 +28,16 @@ from ..files.scenario_file import (
 from .report import Report
 
 
-def _levels(text: str) -> tuple[float, ...]:
+def _levels(text: str) -> tuple[float, ...] | str:
+    """Tap powers, or the name of a file that holds them."""
     try:
         return tuple(float(part) for part in text.strip("[]() ").replace(",", " ").split())
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list like -30,-65,-inf") from None
+        if os.path.lexists(text) or re.search(r"\.[a-zA-Z][\w-]*(:|$)", text):
+            return text
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list like -30,-65,-inf, nor a file"
+        ) from None
 
 
 def _indices(text: str) -> list[int]:
@@ -62,8 +70,8 @@ _SCENARIO_FLAGS: dict[str, tuple[Any, str]] = {
     "image_db": (float, "each mixer's image power over its direct power"),
     "noise_db": (float, "the noise power a sample, on the scale of the profiles"),
     "symbol_energy": (float, "both nodes' mean symbol energy"),
-    "si_profile_db": (_levels, "the self-interference's tap powers after ALC"),
-    "desired_profile_db": (_levels, "the far end's tap powers"),
+    "si_profile_db": (_levels, "the self-interference's tap powers after ALC, or their file"),
+    "desired_profile_db": (_levels, "the far end's tap powers, or their file"),
     "rx_linewidth_hz": (float, "the RX oscillator's linewidth, if it differs"),
     "rx_image_db": (float, "the RX mixer's image level, if it differs"),
     "desired_cfo": (float, "the far end's carrier offset, if it differs"),
@@ -76,6 +84,9 @@ class _Typed(argparse.Action):
     def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
         if self.nargs == 0:
             value = not str(flag).startswith("--no-")
+        elif self.type is _levels and isinstance(value, str):
+            args.profile_files = (*args.profile_files, value)
+            value = read_profile(value)
         setattr(args, self.dest, value)
         args.typed_flags = (*args.typed_flags, self.dest)
 
@@ -83,7 +94,7 @@ class _Typed(argparse.Action):
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(typed_flags=(), profile_files=())
     group = parser.add_argument_group("waveform")
-    group.add_argument("--waveform", choices=WAVEFORM_KINDS, default="gfdm")
+    group.add_argument("--waveform", action=_Typed, choices=WAVEFORM_KINDS, help="(default: gfdm)")
     _add_flags(group, _WAVEFORM_FLAGS, Waveform())
     group = parser.add_argument_group("scenario (the defaults are the published one)")
     group.add_argument(
@@ -116,10 +127,10 @@ def settings_from(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     return settings
 
 
-def input_files(args: argparse.Namespace) -> list[str]:
+def input_files(args: argparse.Namespace, *others: str) -> list[Path]:
     """The files that these flags read, which no output may replace."""
-    named = (getattr(args, name, None) for name in ("scenario", "rx_filter"))
-    return [*(str(split_source(name)[0]) for name in named if name), *args.profile_files]
+    sources = (args.scenario, *args.profile_files, *others)
+    return [split_source(source)[0] for source in sources if source]
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:

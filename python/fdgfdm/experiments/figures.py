@@ -1,25 +1,26 @@
 """The paper's six figures: closed forms, the flowgraph, and the published points."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
 
-from ..analysis import Prediction, analyze, design_filter
-from ..dsp import Scenario, Waveform
+from ..dsp import Scenario
 from ..dsp.symbol_canceller import CANCELLERS
+from ..files.journal import Result, journal_for
+from ..files.sweep_file import Study
 from ..files.tables import write_csv
+from . import sweep
 from .plots import COLOURS, new_figure, save_figure
 from .running import Progress, no_progress
-from .simulate import Measurement, simulate
 
 DEFAULT_DRAWS = 4000
 
-_WAVEFORMS = {"gfdm": Waveform(), "ofdm": Waveform.ofdm()}
 _AXIS_LABELS = {
     "linewidth_hz": "Linewidth (Hz)",
     "cfo": "CFO (subcarriers)",
@@ -51,12 +52,21 @@ class PaperFigure:
     def drawn(self) -> list[float]:
         """Where the closed forms are evaluated: the marked values, and enough for a smooth line."""
         space = np.geomspace if self.swept == "linewidth_hz" else np.linspace
-        return sorted({*self.marked, *space(self.marked[0], self.marked[-1], 101).round(6)})
+        return sorted(
+            {*self.marked, *space(self.marked[0], self.marked[-1], 101).round(6).tolist()}
+        )
 
-    def value(self, result: Prediction | Measurement, canceller: str) -> float:
-        if self.quantity == "mean_sir_db":
-            return result.mean_sir_db
-        return result.residual_si_db[canceller]
+    def column(self, canceller: str) -> str:
+        """The column of a sweep that the figure shows."""
+        return self.quantity if self.quantity == "mean_sir_db" else f"residual_si_{canceller}_db"
+
+    def points(self, command: str, values: Sequence[float], **options: int) -> list[sweep.Point]:
+        settings = asdict(self.scenario) | options
+        grids = (
+            {"waveform": [waveform], "rx_filter": [rx_filter], self.swept: list(values)}
+            for waveform, rx_filter in self.receivers
+        )
+        return [point for grid in grids for point in sweep.plan(Study(command, settings, grid))]
 
 
 _FIGURE_2 = Scenario(cfo=0.1, image_db=2.5, symbol_energy=10)
@@ -80,22 +90,24 @@ def published_points() -> list[dict[str, Any]]:
 def reproduce(
     name: str,
     folder: Path,
+    workers: sweep.Workers,
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> list[dict[str, Any]]:
     """Writes figure_NAME.png and figure_NAME.csv, and returns the rows."""
-    figure = FIGURES[name]
-    rows = []
-    for row in _rows(name, draws, seed):
-        rows.append(row)
-        progress(len(rows) / (len(figure.receivers) * len(figure.drawn) * len(figure.cancellers)))
-    write_csv(folder / f"figure_{name}.csv", rows)
-    _plot(name, rows, folder / f"figure_{name}.png")
+    figure, table = FIGURES[name], folder / f"figure_{name}.csv"
+    lines = figure.points("analyze", figure.drawn)
+    markers = figure.points("simulate", figure.marked, draws=draws, seed=seed)
+    with journal_for(table) as journal:
+        results = sweep.run(markers + lines, workers, journal, progress)
+        rows = list(_rows(name, results[len(markers) :], results[: len(markers)]))
+        write_csv(table, rows)
+        _plot(name, rows, table.with_suffix(".png"))
     return rows
 
 
-def _rows(name: str, draws: int, seed: int) -> Iterator[dict[str, Any]]:
+def _rows(name: str, predicted: list[Result], measured: list[Result]) -> Iterator[dict[str, Any]]:
     figure = FIGURES[name]
     published = {
         (curve["waveform"], curve["rx_filter"], curve["canceller"], x): value
@@ -103,27 +115,23 @@ def _rows(name: str, draws: int, seed: int) -> Iterator[dict[str, Any]]:
         if curve["figure"] == name
         for x, value in zip(curve["x"], curve["published"], strict=True)
     }
-    for waveform_name, filter_name in figure.receivers:
-        waveform = _WAVEFORMS[waveform_name]
-        for x in figure.drawn:
-            change: dict[str, Any] = {figure.swept: x}
-            scenario = replace(figure.scenario, **change)
-            taps = design_filter(waveform, scenario) if filter_name == "optimal" else filter_name
-            predicted = analyze(waveform, scenario, taps)
-            measured = None
-            if x in figure.marked:
-                measured = simulate(waveform, scenario, taps, draws=draws, seed=seed)
-            for canceller in figure.cancellers:
-                yield {
-                    "waveform": waveform_name,
-                    "rx_filter": filter_name,
-                    "canceller": canceller,
-                    figure.swept: x,
-                    "quantity": figure.quantity,
-                    "closed_form": round(figure.value(predicted, canceller), 3),
-                    "flowgraph": measured and round(figure.value(measured, canceller), 3),
-                    "published": published.get((waveform_name, filter_name, canceller, x)),
-                }
+    place = itemgetter("waveform", "rx_filter", figure.swept)
+    markers = {place(result): result for result in measured}
+    for result in predicted:
+        waveform, rx_filter, x = place(result)
+        marker = markers.get(place(result))
+        for canceller in figure.cancellers:
+            column = figure.column(canceller)
+            yield {
+                "waveform": waveform,
+                "rx_filter": rx_filter,
+                "canceller": canceller,
+                figure.swept: x,
+                "quantity": figure.quantity,
+                "closed_form": round(result[column], 3),
+                "flowgraph": marker and round(marker[column], 3),
+                "published": published.get((waveform, rx_filter, canceller, x)),
+            }
 
 
 def _plot(name: str, rows: list[dict[str, Any]], path: Path) -> None:

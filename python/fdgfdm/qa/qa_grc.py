@@ -67,12 +67,18 @@ def place(platform, key, settings):
     return flowgraph, block
 
 
+def is_block(value):
+    return isinstance(value, type) and value.__module__.startswith(blocks.__name__)
+
+
 def complaints(block):
     return [text for _, text in block.iter_error_messages() if "not connected" not in text]
 
 
 def test_every_block_has_a_definition_with_help():
-    names = {*blocks.__all__, "waveform", "scenario"}
+    public = {name: getattr(fdgfdm, name) for name in fdgfdm.__all__}
+    names = {name for name, value in public.items() if is_block(value)}
+    names |= {"waveform", "scenario", "optimal_filter"}
     assert DEFINITIONS.keys() == {f"fdgfdm_{name}" for name in names}
     assert all(hasattr(fdgfdm, name) for name in blocks.__all__)
     assert all(each["documentation"] and each["asserts"] for each in DEFINITIONS.values())
@@ -106,6 +112,8 @@ def test_the_generated_code_makes_the_block_that_grc_draws(platform, key, settin
     ("key", "settings"),
     [
         ("fdgfdm_waveform", {"cp_len": "-1"}),
+        ("fdgfdm_optimal_filter", {"waveform": "fdgfdm.Waveform(cp_len=2)"}),
+        ("fdgfdm_filter_designer", {"waveform": "fdgfdm.Waveform(cp_len=2)"}),
         ("fdgfdm_phase_noise", {"linewidth_hz": "-1"}),
         ("fdgfdm_demodulator", {"waveform": "fdgfdm.Waveform(16, 4)"}),
         ("fdgfdm_demodulator", {"rx_filter": "taps", "taps": "[1, 2]"}),

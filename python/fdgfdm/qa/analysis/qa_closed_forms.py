@@ -35,7 +35,10 @@ def test_all_138_published_points_are_reproduced():
             scenario = Scenario(**vars(figure.scenario) | {figure.swept: x})
             name = curve["rx_filter"]
             taps = design_filter(waveform, scenario) if name == "optimal" else name
-            value = figure.value(analyze(waveform, scenario, taps), curve["canceller"])
+            prediction = analyze(waveform, scenario, taps)
+            value = prediction.mean_sir_db
+            if figure.quantity == "residual_si_db":
+                value = prediction.residual_si_db[curve["canceller"]]
             assert value == pytest.approx(dense, abs=0.002)
             assert value == pytest.approx(published, abs=0.15 if curve["figure"] == "2c" else 0.8)
             points += 1

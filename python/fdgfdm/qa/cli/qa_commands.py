@@ -45,6 +45,15 @@ def test_one_filter_a_subsymbol_goes_through_a_file(tmp_path):
     assert measured["sir_db"] == pytest.approx(8.794, abs=0.5)
 
 
+def test_a_profile_may_come_from_a_file_which_no_output_replaces(tmp_path):
+    (tmp_path / "si.csv").write_text("-20\n-inf\n-40\n")
+    from_file = command_json("design", "--si-profile-db", "si.csv", cwd=tmp_path)
+    assert from_file == command_json("design", "--si-profile-db=-20,-inf,-40")
+    assert "also an input" in refusal(
+        "design", "--si-profile-db=si.csv", "-o", "si.csv", cwd=tmp_path
+    )
+
+
 def test_analyze_sets_ofdm_beside_the_waveform():
     result = command_json("analyze", "--rx-filter", "zf", "--modulation", "qpsk")
     assert result["ofdm"]["sir_db"] == pytest.approx(-11.579, abs=0.002)
@@ -96,6 +105,7 @@ def test_a_figure_has_lines_markers_and_published_points(tmp_path):
         ("analyze --rx-filter zf --per-subsymbol", "is for --rx-filter optimal"),
         ("analyze --scenario missing.toml", "missing.toml: No such file"),
         ("design -o f.json --plot f.gif", "must end in"),
+        ("analyze --desired-profile-db missing.csv", "missing.csv: No such file"),
         ("simulate --linewidth-hz -1", "linewidth_hz"),
         ("simulate --seed -1", "seed"),
         ("design -o filter.xlsx", "must end in"),

@@ -17,7 +17,7 @@ VERSION_1 = """{"format": "fdgfdm-filter", "version": 1,
 SMALL = Waveform.ofdm(2, cp_len=0)
 
 
-@pytest.mark.parametrize("name", ["filter.json", "FILTER.JSON", "taps.npy"])
+@pytest.mark.parametrize("name", ["filter.json", "FILTER.JSON", "taps.npy", "t.mat", "t.csv"])
 @pytest.mark.parametrize("shape", [(12,), (3, 12)])
 def test_taps_come_back_as_they_were_saved(tmp_path, name, shape):
     waveform = Waveform(4, 3, noise(12), active_subcarriers=[1, 2])

@@ -1,0 +1,130 @@
+"""fdgfdm sweep"""
+
+import argparse
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..dsp import InputError, checks
+from ..experiments import sweep, sweep_workers
+from ..experiments.sweep_targets import TARGETS
+from ..files.access import check_output
+from ..files.journal import journal_for
+from ..files.sweep_file import Study, load_study, parse_value, parse_values
+from ..files.tables import write_csv
+from . import options
+from .report import Report
+
+_OPTIONS = {key: default for target in TARGETS.values() for key, default in target.options.items()}
+_MAX_TABLE_ROWS = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "study", metavar=f"{'|'.join(TARGETS)}|FILE", help="the command, or a .toml sweep file"
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="like cfo=0:0.5:0.1, linewidth_hz=1:1e4:x10 or rx_filter=zf,optimal; may be repeated",
+    )
+    parser.add_argument(
+        "-o", "--output", default="sweep.csv", metavar="FILE", help="(default: %(default)s)"
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", help=".png, .pdf or .svg (default: the output's name with .png)"
+    )
+    parser.add_argument("--plot-column", metavar="NAME", help="(default: the first result)")
+    add_workers(parser)
+    group = parser.add_argument_group("the swept command's own flags; see its --help")
+    for key, default in _OPTIONS.items():
+        kind: dict[str, Any] = {"type": parse_value, "metavar": "X"}
+        if isinstance(default, bool):
+            kind = {"action": argparse.BooleanOptionalAction}
+        users = ", ".join(name for name, target in TARGETS.items() if key in target.options)
+        group.add_argument(f"--{key.replace('_', '-')}", help=f"for {users}", **kind)
+    options.add_scenario(parser)
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def workers_from(args: argparse.Namespace, report: Report) -> sweep.Workers:
+    if args.scheduler is not None:
+        if not args.scheduler.strip():  # Dask would look for one in its own settings
+            raise InputError("--scheduler is empty; give an address like tcp://HOST:8786")
+        logging.disable()  # Dask would log a traceback beside each error that it raises
+        return partial(sweep_workers.on_cluster, address=args.scheduler, warn=report.warn)
+    count = sweep_workers.usable_cores() if args.workers is None else args.workers
+    checks.integer("workers", count, 1, sweep_workers.MAX_WORKERS)
+    return partial(sweep_workers.on_this_machine, count=count, warn=report.warn)
+
+
+def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    from ..experiments import plots, sweep_plot  # Matplotlib is slow to load
+
+    study, workers = _study_from(args, report), workers_from(args, report)
+    points = sweep.plan(study)
+    columns = TARGETS[study.command].columns
+    column = checks.choice("--plot-column", args.plot_column or columns[0], columns)
+    filters = study.vary.get("rx_filter", [study.settings.get("rx_filter", "")])
+    output = check_output(args.output, [".csv"], options.input_files(args, *filters))
+    plot = check_output(args.plot or output.with_suffix(".png"), plots.PLOT_SUFFIXES)
+
+    with journal_for(output) as journal:
+        if resumed := sum(point.key in journal.results for point in points):
+            report.warn(f"resuming: {resumed} of {len(points)} points were finished before")
+        with report.progress(f"{len(points)} points") as progress:
+            rows = sweep.run(points, workers, journal, progress)
+        write_csv(output, rows)
+        sweep_plot.plot_sweep(plot, rows, list(study.vary), column)
+
+    if len(rows) <= _MAX_TABLE_ROWS:
+        shown = [key for key in (column, f"{column}_low", f"{column}_high") if key in rows[0]]
+        style = ".2e" if column.endswith("_rate") else ".2f"
+        report.table(
+            [*study.vary, *shown],
+            (
+                [*(str(row[key]) for key in study.vary), *(_cell(row[key], style) for key in shown)]
+                for row in rows
+            ),
+        )
+    report.say(f"Wrote {len(rows)} points to {output} and {plot}")
+    return {"output": str(output), "plot": str(plot), "resumed": resumed, "points": rows}
+
+
+def _cell(value: float | None, style: str) -> str:
+    return "" if value is None else format(value, style)
+
+
+def _study_from(args: argparse.Namespace, report: Report) -> Study:
+    """The sweep file, then the scenario file, then the flags: each overrides those before."""
+    if args.study in TARGETS:
+        study = Study(args.study)
+    elif Path(args.study).suffix:
+        study = load_study(args.study)
+    else:
+        raise InputError(f"sweep runs {', '.join(TARGETS)} or a .toml file, not {args.study!r}")
+    flags = {key: value for key in _OPTIONS if (value := getattr(args, key)) is not None}
+    typed = {*flags, *args.typed_flags}
+    vary = {key: values for key, values in study.vary.items() if key not in typed}
+    for entry in args.vary:
+        name, equals, values = entry.partition("=")
+        key = name.strip().replace("-", "_")
+        if not equals:
+            raise InputError(f"--vary takes KEY=VALUES, like cfo=0:0.5:0.1, not {entry!r}")
+        if key in typed:
+            raise InputError(f"{key} is given twice; fix it with its flag, or vary it once")
+        typed.add(key)
+        vary[key] = parse_values(values)
+    if not vary:
+        raise InputError("nothing varies; add one like --vary cfo=0:0.5:0.1")
+    return Study(
+        study.command, {**study.settings, **options.settings_from(args, report), **flags}, vary
+    )

@@ -1,0 +1,71 @@
+"""The results of a run that is not over, kept on disk so that it can be killed and resumed."""
+
+import fcntl
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..dsp.checks import InputError
+from .access import PathLike, naming
+
+_HEADER = b'{"format": "fdgfdm-journal", "version": 1}\n'
+
+Result = dict[str, Any]
+
+
+class Journal:
+    """A header, then a line of JSON a result. `results` holds them by key, earlier runs' too."""
+
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self._path, self._stream = path, stream
+        self.results: dict[str, Result] = {}
+        stream.seek(0)
+        content = stream.read()
+        if not _HEADER.startswith(content[: len(_HEADER)]):
+            raise InputError("is not a journal that this fdgfdm can resume; move it away")
+        # A line with no end was being written when the run was killed.
+        whole = content[: content.rfind(b"\n") + 1]
+        stream.truncate(len(whole))
+        if not whole:
+            self._append(_HEADER)
+        for line in whole.splitlines()[1:]:
+            # What a power cut has garbled is computed again.
+            with suppress(ValueError, TypeError, KeyError):
+                entry = json.loads(line)
+                self.results[entry["key"]] = dict(entry["result"])
+
+    def record(self, key: str, result: Result) -> None:
+        with naming(self._path):
+            self._append(json.dumps({"key": key, "result": result}).encode() + b"\n")
+        self.results[key] = result
+
+    def _append(self, line: bytes) -> None:
+        self._stream.write(line)
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
+
+
+@contextmanager
+def journal_for(output: PathLike) -> Iterator[Journal]:
+    """Kept beside the output, and deleted when the block, which writes the output, finishes."""
+    path = Path(f"{output}.journal")
+    with ExitStack() as stack:
+        with naming(path):
+            stream = stack.enter_context(path.open("a+b"))
+            try:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError("another run is writing this output; wait, or change -o") from None
+            except OSError:
+                pass  # some network file systems have no locks
+            journal = Journal(path, stream)
+        try:
+            yield journal
+        except BaseException:
+            if not journal.results:
+                path.unlink(missing_ok=True)
+            raise
+        path.unlink(missing_ok=True)

@@ -1,0 +1,102 @@
+"""The sweep file, and the text form of the values that a sweep takes a setting through."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from ..dsp.checks import InputError
+from .access import PathLike, naming
+from .scenario_file import settings_in
+from .toml_documents import read_toml
+
+MAX_POINTS = 100_000
+_FORMAT, _VERSION = "fdgfdm-sweep", 1
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
+_RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::\s*(x?){_NUMBER})?")
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A command, the settings that stay fixed, and the values of those that vary."""
+
+    command: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    vary: Mapping[str, list[Any]] = field(default_factory=dict)
+
+
+def load_study(path: PathLike) -> Study:
+    """A filter file that it names is looked for beside it."""
+    with naming(path):
+        keys = ("command", "waveform", "scenario", "options", "vary")
+        document = read_toml(path, _FORMAT, _VERSION, keys)
+        if not isinstance(document.get("command"), str):
+            raise InputError('needs a line such as command = "analyze" above its tables')
+        options, vary = document.get("options", {}), document.get("vary", {})
+        if not (isinstance(options, dict) and isinstance(vary, dict)):
+            raise InputError("options and vary must be tables, begun by [options] and [vary]")
+        settings = settings_in(document) | options
+        vary = {key: _listed(key, values) for key, values in vary.items()}
+        if both := sorted(settings.keys() & vary.keys()):
+            raise InputError(f"{both[0]} is both fixed and varied; take one out")
+
+    def beside(name: Any) -> Any:
+        is_file = isinstance(name, str) and Path(name).suffix
+        return str(Path(path).parent / name) if is_file else name
+
+    if "rx_filter" in settings:
+        settings["rx_filter"] = beside(settings["rx_filter"])
+    if "rx_filter" in vary:
+        vary["rx_filter"] = [beside(name) for name in vary["rx_filter"]]
+    return Study(document["command"], settings, vary)
+
+
+def parse_values(text: str) -> list[Any]:
+    """Values and ranges between commas: 1,5 or 0:0.5:0.1 or 1:1e4:x10 or [-30,-60],[-40]."""
+    parts = re.findall(r"\s*\[[^][]*\]\s*(?=,|$)|[^,]+", text)
+    values: list[Any] = []
+    for part in parts:
+        if span := _RANGE.fullmatch(part):
+            values += _expanded(part, *span.groups())
+        else:
+            values.append(parse_value(part))
+    return values
+
+
+def parse_value(text: str) -> Any:
+    """A number, true, false, none, a list in brackets, or else the text itself."""
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        return parse_values(text[1:-1])
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.lower(), text)
+
+
+def _listed(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str):
+        return parse_values(values)
+    if not isinstance(values, list):
+        raise InputError(f'{key} in [vary] must be a list, or a range such as "0:0.5:0.1"')
+    return values
+
+
+def _expanded(text: str, first: str, last: str, times: str | None, by: str | None) -> list[Any]:
+    """In decimal, so that 0:0.3:0.1 ends on 0.3 exactly."""
+    value, stop, step = Decimal(first), Decimal(last), Decimal(by or 1)
+    direction = (value * (step - 1) if step > 0 else 0) if times else step
+    if direction == 0 or (stop - value) * direction < 0 or (times and value * stop <= 0):
+        raise InputError(f"the range {text} never reaches its end; write START:STOP:STEP")
+    values = []
+    while (stop - value) * direction >= 0:
+        values.append(int(value) if value == int(value) else float(value))
+        if len(values) > MAX_POINTS:
+            raise InputError(f"the range {text} has more than the limit of {MAX_POINTS} values")
+        value = value * step if times else value + step
+    return values
