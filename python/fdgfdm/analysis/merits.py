@@ -1,6 +1,6 @@
 """The reasons to choose one waveform and receiver over another, other than the SIR."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, special
@@ -66,9 +66,7 @@ def oob_emission_db(waveform: Waveform) -> float | None:
         quarter = waveform.subcarriers // 4
         if quarter < 2:
             return None
-        waveform = Waveform(
-            **waveform.settings() | {"active_subcarriers": range(-quarter, quarter)}
-        )
+        waveform = replace(waveform, active_subcarriers=tuple(range(-quarter, quarter)))
     density, distance = spectrum(waveform), _distance_from_band(waveform)
     return ratio_db(density[distance >= _OUT_OF_BAND].mean(), density[distance <= _IN_BAND].mean())
 
@@ -95,7 +93,7 @@ def noise_enhancement_db(waveform: Waveform, scenario: Scenario, taps: Complex) 
     products = filters * waveform.shifted(waveform.pulse_taps)[used]
     cycles = np.outer(np.arange(waveform.block_len) / waveform.subcarriers, (0, scenario.cfos[1]))
     gains = power(products @ np.exp(2j * np.pi * cycles)).sum(axis=0)
-    return ratio_db(power(filters).sum(), gains.max())
+    return ratio_db(power(filters).sum(), float(gains.max()))
 
 
 def symbol_error_rate(prediction: Prediction, bits: int) -> float:

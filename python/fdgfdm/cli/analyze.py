@@ -66,7 +66,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     report.table(
         (f"With {args.modulation}", "This waveform", "OFDM"),
         (
-            (label, *(_shown(column and column[key], style) for column in (own, ofdm)))
+            (label, *(_shown((column or {}).get(key), style) for column in (own, ofdm)))
             for key, (label, style) in _MERIT_ROWS.items()
         ),
     )

@@ -62,7 +62,7 @@ class PaperFigure:
 
     def points(self, command: str, values: Sequence[float], **options: int) -> list[sweep.Point]:
         settings = asdict(self.scenario) | options
-        grids = (
+        grids: Iterator[dict[str, list[Any]]] = (
             {"waveform": [waveform], "rx_filter": [rx_filter], self.swept: list(values)}
             for waveform, rx_filter in self.receivers
         )

@@ -1,5 +1,7 @@
 """A receive filter in time and frequency, and the SIR that it gives each symbol."""
 
+from typing import Any
+
 import numpy as np
 from scipy import fft
 
@@ -16,6 +18,7 @@ def plot_filter(path: PathLike, waveform: Waveform, taps: Complex, prediction: P
     figure, (in_time, in_frequency, by_symbol) = new_figure(3, width_in=13, height_in=3.9)
     used = waveform.subsymbol_indices
     rows = taps[used] if taps.ndim == 2 else taps[None]
+    curves: list[tuple[Complex, dict[str, Any]]]
     curves = [(waveform.pulse_taps.conj(), {"color": "grey", "ls": "--", "label": "matched"})]
     curves += [(row, {"color": COLOURS[0], "lw": 1.5 if len(rows) == 1 else 0.8}) for row in rows]
     curves[1][1]["label"] = "designed"

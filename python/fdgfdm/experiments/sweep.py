@@ -61,8 +61,8 @@ def plan(study: Study) -> list[Point]:
 
     points = []
     waveforms: dict[Waveform, Waveform] = {}  # shared, since each keeps its pulse's taps
-    for values in itertools.product(*study.vary.values()):
-        varied = dict(zip(study.vary, values, strict=True))
+    for chosen in itertools.product(*study.vary.values()):
+        varied = dict(zip(study.vary, chosen, strict=True))
         settings = {**target.defaults, **target.options, **study.settings, **varied}
         with _at(varied):
             waveform, scenario = from_settings(settings)
