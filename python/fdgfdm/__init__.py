@@ -13,6 +13,7 @@ _ROOMS = {
     "dsp": ("InputError", "Scenario", "Waveform"),
     "files": ("load_filter", "published_filter_path", "save_filter"),
     "blocks": (
+        "VirtualRadio",
         "adc",
         "amplifier",
         "block_aligner",
@@ -31,6 +32,10 @@ _ROOMS = {
         "modulator",
         "phase_noise",
         "probe",
+        "radio_sink",
+        "radio_source",
+        "recorder",
+        "recording_source",
         "si_channel",
         "status_panel",
         "symbol_canceller",

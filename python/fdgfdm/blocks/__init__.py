@@ -9,11 +9,15 @@ from .hardware import adc, amplifier, dc_offset, drift, loop_delay
 from .impairments import cfo, iq_imbalance, phase_noise
 from .modem import demodulator, modulator
 from .probe import probe
+from .radio_streams import radio_sink, radio_source
+from .recordings import recorder, recording_source
 from .status_panel import status_panel
 from .symbol_canceller import csi_estimator, ideal_csi, symbol_canceller
 from .symbol_source import symbol_source
+from .virtual_radio import VirtualRadio
 
 __all__ = [
+    "VirtualRadio",
     "adc",
     "amplifier",
     "block_aligner",
@@ -32,6 +36,10 @@ __all__ = [
     "modulator",
     "phase_noise",
     "probe",
+    "radio_sink",
+    "radio_source",
+    "recorder",
+    "recording_source",
     "si_channel",
     "status_panel",
     "symbol_canceller",

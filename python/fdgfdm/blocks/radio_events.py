@@ -32,7 +32,7 @@ class RadioEvents:
 
     def __init__(self, samp_rate: float | None = None, start_time: float | None = None) -> None:
         self._asked_rate = None if samp_rate is None else checks.positive("samp_rate", samp_rate)
-        self._rate = self._asked_rate
+        self.samp_rate = self._asked_rate
         self.set_start_time(start_time)
         self._missing: int | None = None  # own position less received position
         self._problem: str | None = None
@@ -78,15 +78,15 @@ class RadioEvents:
             problem = (
                 f"the host is too slow for the radio ({faults} gaps, underflows and late packets)"
             )
-            if self._rate and (lost := self.counts["lost_samples"]) > samples / 100:
-                problem += f": it keeps up with about {self._rate * samples / (samples + lost) / 1e6:.3g} MS/s"
+            if self.samp_rate and (lost := self.counts["lost_samples"]) > samples / 100:
+                problem += f": it keeps up with about {self.samp_rate * samples / (samples + lost) / 1e6:.3g} MS/s"
             problem += '; lower the rate ("fdgfdm bench" gives the highest that it sustains)'
         return self.counts | ({"radio_warning": problem} if problem else {})
 
     def _note_rate(self, rate: float) -> None:
         if not 0 < rate < 1e12:
             return
-        self._rate = rate
+        self.samp_rate = rate
         if self._asked_rate and abs(rate / self._asked_rate - 1) > _RATE_TOLERANCE:
             self._problem = (
                 f"wrong rate: the radio runs at {rate / 1e6:.6g} MS/s, not {self._asked_rate / 1e6:.6g}; "
@@ -94,18 +94,18 @@ class RadioEvents:
             )
 
     def _newly_missing(self, tag: Any) -> int:
-        time = _time_of(tag.value)
-        if time is None or self._rate is None:
+        time = time_of(tag.value)
+        if time is None or self.samp_rate is None:
             return 0
         if self._start is None:
-            self._start = time[0], time[1] - tag.offset / self._rate
+            self._start = time[0], time[1] - tag.offset / self.samp_rate
         elapsed = (time[0] - self._start[0]) + (time[1] - self._start[1])
-        missing = round(elapsed * self._rate) - tag.offset
+        missing = round(elapsed * self.samp_rate) - tag.offset
         is_first, new = self._missing is None, missing - (self._missing or 0)
         self._missing = missing
         if abs(new) > 64 * MAX_OWN_HISTORY:
             self._problem = (
-                f"rx_time is {new / self._rate:.3g} s off the start time, and is ignored"
+                f"rx_time is {new / self.samp_rate:.3g} s off the start time, and is ignored"
             )
             return 0
         if new and not is_first:
@@ -114,7 +114,7 @@ class RadioEvents:
         return new
 
 
-def _time_of(value: Any) -> Time | None:
+def time_of(value: Any) -> Time | None:
     if not (pmt.is_tuple(value) and pmt.length(value) == 2):
         return None
     seconds, fraction = pmt.to_python(value)

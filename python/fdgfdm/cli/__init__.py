@@ -24,6 +24,7 @@ COMMANDS = {
     "figures": "reproduce the paper's six figures, as PNG and CSV",
     "sweep": "run analyze, simulate or link over a grid of scenarios",
     "cancel": "cancel the self-interference in a recording",
+    "characterize": "measure a front end from a recording, and write its scenario file",
     "link": "run two full-duplex nodes against each other",
     "transmit": "turn a file's bytes into samples for a radio to play",
     "receive": "recover the far end's bytes from a recording",

@@ -18,10 +18,22 @@ from ..files.recordings import OUTPUT_SUFFIXES, PIECE_SAMPLES, Recording, write_
 from .report import Report
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_recordings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--tx", required=True, metavar="SRC", help="what the node sent: a path, or path:variable")
     add("--rx", required=True, metavar="SRC", help="what it received meanwhile")
+    add(
+        "--max-delay",
+        type=int,
+        default=DEFAULT_MAX_DELAY,
+        metavar="N",
+        help="how far to search for the delay, either way (default: %(default)s)",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recordings(parser)
+    add = parser.add_argument
     add(
         "--train",
         type=float,
@@ -36,13 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="auto compares the others and picks one; a FILE needs no training (default: auto)",
     )
     add("--track", action="store_true", help="keep adapting, from past samples alone")
-    add(
-        "--max-delay",
-        type=int,
-        default=DEFAULT_MAX_DELAY,
-        metavar="N",
-        help="how far to search for the delay, either way (default: %(default)s)",
-    )
     add("-o", "--output", metavar="FILE", help="write the residual, as long as --rx")
     add("--save-model", metavar="FILE", help="write the trained model, as .json")
     add(

@@ -22,6 +22,13 @@ class History:
             self._pieces.append(samples.copy())
             self._piece_stops.append(self.stop)
 
+    def skip_to(self, position: int) -> None:
+        """Appends silence up to `position`, if that lies ahead. It takes no memory."""
+        if position > self.stop:
+            self._pieces.append(np.broadcast_to(np.complex64(0), position - self.stop))
+            self._piece_stops.append(position)
+            self.stop = position
+
     def forget_before(self, position: int) -> None:
         self.start = min(max(self.start, position), self.stop)
         spent = bisect.bisect_right(self._piece_stops, self.start)

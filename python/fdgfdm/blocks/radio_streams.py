@@ -1,0 +1,175 @@
+"""The sink and the source of the virtual radio, with the tags and messages of gr-uhd's."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..dsp import InputError, checks
+from .base import Block, Buffers
+from .radio_events import time_of
+from .virtual_radio import VirtualRadio
+
+_EVENT_CODES = {"underflow": "underflow", "late_packet": "time_error"}
+
+
+class _RadioBlock(Block, gr.sync_block):
+    def __init__(
+        self, radio: VirtualRadio, node: str, start_time: float | None, is_sink: bool
+    ) -> None:
+        if not isinstance(radio, VirtualRadio):
+            raise InputError(f"radio must be an fdgfdm.VirtualRadio, not {radio!r}")
+        self.set_start_time(start_time)
+        radio._attach(node, is_sink)
+        super().__init__(*(([np.complex64], []) if is_sink else ([], [np.complex64])))
+        self._radio, self._node, self._is_sink = radio, node, is_sink
+        self._device = radio.nodes[node]
+        self.message_port_register_out(pmt.intern("async_msgs"))
+
+    def set_start_time(self, start_time: float | None) -> None:
+        """The device time of the first sample, in seconds. As in UHD, each start clears it."""
+        self._start_time = (
+            None if start_time is None else checks.number("start_time", start_time, 0, 1e10)
+        )
+
+    def get_time_now(self) -> float:
+        return self._radio.get_time_now()
+
+    def get_samp_rate(self) -> float:
+        """The rate in force, which may not be the one that was asked for."""
+        return self._radio.samp_rate
+
+    def start(self) -> bool:
+        self._radio._begin(self._node, self._is_sink, self._start_time)
+        self._start_time = None
+        return True
+
+    def stop(self) -> bool:
+        self._radio._detach(self._node, self._is_sink)
+        return True
+
+    def _split_time(self, position: int) -> tuple[int, float]:
+        seconds = math.floor(position / self._radio.samp_rate)
+        return seconds, (position - seconds * self._radio.samp_rate) / self._radio.samp_rate
+
+    def _post(self, entries: dict[str, Any]) -> None:
+        report = pmt.make_dict()
+        for key, value in entries.items():
+            report = pmt.dict_add(report, pmt.intern(key), value)
+        self.message_port_pub(
+            pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), report)
+        )
+
+
+def _amplitude(gain_db: float) -> float:
+    return 10 ** (checks.number("gain_db", gain_db, -100, 100) / 20)
+
+
+class radio_sink(_RadioBlock):
+    """Sends on a node of a VirtualRadio, in place of a USRP sink.
+
+    In: samples, whose I and Q clip at 1.0. A `tx_time` tag holds its sample until that time.
+    Message out, async_msgs: underflows and late packets, in UHD's format.
+
+    Args:
+        gain_db: Above 0 it drives the amplifier harder.
+        start_time: The device time of the first sample; None for at once.
+    """
+
+    def __init__(
+        self,
+        radio: VirtualRadio,
+        node: str = "a",
+        gain_db: float = 0.0,
+        start_time: float | None = None,
+    ) -> None:
+        amplitude = _amplitude(gain_db)
+        super().__init__(radio, node, start_time, is_sink=True)
+        self._device.tx_gain = amplitude
+
+    def set_gain(self, gain_db: float) -> None:
+        self._device.tx_gain = _amplitude(gain_db)
+
+    def work(self, input_items: Buffers, output_items: Buffers) -> int:
+        samples, first, at = input_items[0], self.nitems_read(0), None
+        for tag in self.get_tags_in_window(0, 0, len(samples), pmt.intern("tx_time")):
+            if tag.offset > first:
+                samples = samples[: tag.offset - first]
+            elif (time := time_of(tag.value)) is not None:
+                at = round(sum(time) * self._radio.samp_rate)
+        count, faults = self._radio._send(self._node, samples, at)
+        for fault in faults:
+            seconds, fraction = self._split_time(self._device.radiated.stop)
+            self._post(
+                {
+                    "event_code": pmt.list1(pmt.intern(_EVENT_CODES[fault.name])),
+                    "time_spec": pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction)),
+                    "channel": pmt.from_uint64(0),
+                }
+            )
+        return count
+
+
+class radio_source(_RadioBlock):
+    """Receives on a node of a VirtualRadio, in place of a USRP source.
+
+    Message in, fault: a fault's name, or a pair that ends in one; see VirtualRadio.inject.
+    Out: samples, with `rx_time`, `rx_rate` and `rx_freq` tags at the start and after an overflow.
+    Message out, async_msgs: overflows, in UHD's format.
+
+    Args:
+        gain_db: Ahead of the ADC, which clips at 1.0. A change leaves no tag, as in UHD.
+        center_freq: In Hz; it only goes into the tag.
+        start_time: The device time of the first sample; None for some unknown time.
+    """
+
+    def __init__(
+        self,
+        radio: VirtualRadio,
+        node: str = "a",
+        gain_db: float = 0.0,
+        center_freq: float = 2.45e9,
+        start_time: float | None = None,
+    ) -> None:
+        amplitude = _amplitude(gain_db)
+        self._center_freq = checks.number("center_freq", center_freq, 0)
+        super().__init__(radio, node, start_time, is_sink=False)
+        self._device.rx_gain = amplitude
+        self._tagged_position: int | None = None  # where the last tag says that the next sample is
+        self._listen("fault", self._on_fault)
+
+    def set_gain(self, gain_db: float) -> None:
+        self._device.rx_gain = _amplitude(gain_db)
+
+    def set_center_freq(self, center_freq: float) -> None:
+        """Turns the phase, and tags the next sample."""
+        with self._lock:
+            self._center_freq = checks.number("center_freq", center_freq, 0)
+            self._device.retune()
+            self._tagged_position = None
+
+    def work(self, input_items: Buffers, output_items: Buffers) -> int:
+        samples, position, faults = self._radio._receive(self._node, len(output_items[0]))
+        if overflows := sum(fault.name == "overflow" for fault in faults):
+            self._post({"overflows": pmt.from_long(overflows)})
+        if samples is None:
+            return 0
+        if position != self._tagged_position:
+            self._tag(position)
+        self._tagged_position = position + len(samples)
+        output_items[0][: len(samples)] = samples
+        return len(samples)
+
+    def _tag(self, position: int) -> None:
+        seconds, fraction = self._split_time(position)
+        for key, value in (
+            ("rx_time", pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))),
+            ("rx_rate", pmt.from_double(self._radio.samp_rate)),
+            ("rx_freq", pmt.from_double(self._center_freq)),
+        ):
+            self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), value)
+
+    def _on_fault(self, message: Any) -> None:
+        self._radio.inject(str(pmt.cdr(message) if pmt.is_pair(message) else message), self._node)

@@ -1,0 +1,174 @@
+"""A stand-in for a USRP, or for two that hear each other: the device, apart from its blocks."""
+
+import math
+import threading
+import time
+from dataclasses import replace
+from typing import Any
+
+from ..dsp import Scenario, Waveform, checks
+from ..dsp.arrays import Samples, random_stream
+from ..dsp.link import LinkChannel, LinkFaults
+from ..dsp.scenario import checked_scenario
+from ..dsp.virtual_node import Fault, VirtualNode
+
+NODES = ("a", "b")
+
+# How far a sink may run ahead of the sources: a radio's transmit buffer.
+_TX_BUFFER = 1 << 16
+_WAIT_S = 0.02
+_LATE_START_S = 0.5
+_MAX_UNTIMED_OFFSET = 1000
+
+
+class VirtualRadio:
+    """Two radios, "a" and "b", on one clock. Each hears itself, and the other as its far end.
+
+    A radio_sink and a radio_source stream to and from a node. Use one node for a cabled loop, add
+    a sink on the other for a far end, or both blocks for a second station.
+
+    Args:
+        waveform: Gives the unit of the scenario's CFO. Any signal may be sent.
+        scenario: Both nodes' front ends at gains of 0 dB, for signals of 0.2 rms. Its `samp_rate`
+            is the rate that is asked for.
+        loop_delay: From a sink to its own source, in samples.
+        distortion_db: The amplifier's, at a TX gain of 0 dB; None for none.
+        dc_offset: In units of full scale.
+        adc_bits: 0 for no rounding. Both directions clip I and Q at 1.0.
+        master_clock_rate: If given, the nearest whole fraction of it replaces the rate, as in UHD.
+        paced: Whether to run no faster than real time. A slow host only slows it down.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        scenario: Scenario,
+        loop_delay: float = 80.5,
+        distortion_db: float | None = None,
+        dc_offset: complex = 0,
+        adc_bits: int = 14,
+        master_clock_rate: float | None = None,
+        paced: bool = False,
+        seed: int = 0,
+    ) -> None:
+        self.samp_rate = checked_scenario(scenario).samp_rate
+        if master_clock_rate is not None:
+            clock = checks.positive("master_clock_rate", master_clock_rate)
+            self.samp_rate = clock / max(round(clock / self.samp_rate), 1)
+        self._paced, self._seed = checks.flag("paced", paced), checks.integer("seed", seed)
+        faults = LinkFaults(distortion_db=distortion_db, loop_delay=loop_delay)
+        # An offset between two radios has opposite signs at the two ends.
+        scenarios = scenario, replace(scenario, desired_cfo=-scenario.cfos[1])
+        self.nodes = {
+            name: VirtualNode(
+                LinkChannel(waveform, each, faults, 2 * self._seed + index), dc_offset, adc_bits
+            )
+            for index, (name, each) in enumerate(zip(NODES, scenarios, strict=True))
+        }
+        self._changed = threading.Condition()
+        self._clock_started: float | None = None
+        # The nodes whose sink or source exists and has not stopped: the others wait for them.
+        self._sending: set[str] = set()
+        self._receiving: set[str] = set()
+
+    def inject(
+        self, fault: str, node: str = "a", samples: int | None = None, at: int | None = None
+    ) -> None:
+        """Makes a fault happen.
+
+        Args:
+            fault: "overflow" loses received samples. "underflow" puts silence into the radiated
+                stream, which slips. "late_packet" replaces sent samples by silence. "late_start"
+                starts RX late. "retune" turns the received signal by 90 degrees, and "gain_change"
+                steps it by 6 dB; neither leaves a tag.
+            samples: How many; by default 1,000, or half a second for a late start.
+            at: After how many samples of that stream; by default now.
+        """
+        if samples is None:
+            samples = round(_LATE_START_S * self.samp_rate) if fault == "late_start" else 1000
+        with self._changed:
+            self.nodes[checks.choice("node", node, NODES)].inject(fault, samples, at)
+
+    def clipped(self, node: str = "a") -> dict[str, int]:
+        """How many samples were beyond full scale: `tx_clipped` and `rx_clipped`."""
+        return self.nodes[checks.choice("node", node, NODES)].clipped
+
+    def get_time_now(self) -> float:
+        """The device time in seconds. It runs from the first start."""
+        if self._paced and self._clock_started is not None:
+            return time.monotonic() - self._clock_started
+        return max(node.rx_position for node in self.nodes.values()) / self.samp_rate
+
+    # The rest is for the sink and the source, each of which calls from its own thread.
+
+    def _attach(self, node: str, is_sink: bool) -> None:
+        with self._changed:
+            (self._sending if is_sink else self._receiving).add(checks.choice("node", node, NODES))
+
+    def _detach(self, node: str, is_sink: bool) -> None:
+        with self._changed:
+            (self._sending if is_sink else self._receiving).discard(node)
+            self._changed.notify_all()
+
+    def _begin(self, node: str, is_sink: bool, start_time: float | None) -> None:
+        self._attach(node, is_sink)
+        with self._changed:
+            self._clock_started = self._clock_started or time.monotonic()
+            device, start = self.nodes[node], round((start_time or 0) * self.samp_rate)
+            if is_sink:
+                device.radiated.skip_to(start)
+            elif start_time is None:
+                # Nothing ties an untimed stream to the other.
+                device.rx_position += int(
+                    random_stream(self._seed, node).integers(_MAX_UNTIMED_OFFSET)
+                )
+            else:
+                device.rx_position = max(device.rx_position, start)
+            self._changed.notify_all()
+
+    def _send(self, node: str, samples: Samples, at: int | None) -> tuple[int, list[Fault]]:
+        device = self.nodes[node]
+
+        def room() -> float:
+            limits = [self.nodes[name].rx_position for name in self._receiving]
+            return min(*limits, self._paced_limit(), math.inf) + _TX_BUFFER - device.radiated.stop
+
+        with self._changed:
+            if not self._changed.wait_for(lambda: room() >= _TX_BUFFER / 8, _WAIT_S):
+                return 0, []
+            piece = samples[: int(min(room(), len(samples)))]
+            late = at is not None and at < device.radiated.stop
+            if at is not None:
+                device.send_from(at)
+            count, faults = device.send(piece)
+            self._forget()
+            return count, [Fault(0, "late_packet", 0)] * late + faults
+
+    def _receive(self, node: str, limit: int) -> tuple[Any, int, list[Fault]]:
+        """The samples or None, the timeline position of the first, and the faults before it."""
+        device, far = self.nodes[node], self.nodes[NODES[NODES.index(node) - 1]]
+
+        def ready() -> float:
+            limits = [self.nodes[name].radiated.stop for name in self._sending]
+            return min(*limits, self._paced_limit(), math.inf) - device.rx_position
+
+        with self._changed:
+            faults, position = device.strike_rx(), device.rx_position
+            self._changed.notify_all()
+            if not self._changed.wait_for(lambda: ready() >= 1, _WAIT_S):
+                return None, position, faults
+            samples = device.receive(int(min(ready(), limit)), far.radiated)
+            self._forget()
+            return samples, position, faults
+
+    def _paced_limit(self) -> float:
+        """In steps of one wait, so that calls stay large."""
+        return (
+            self.get_time_now() // _WAIT_S * _WAIT_S * self.samp_rate if self._paced else math.inf
+        )
+
+    def _forget(self) -> None:
+        for device in self.nodes.values():
+            needs = (self.nodes[name].needs_from for name in self._receiving)
+            device.radiated.forget_before(min(needs, default=device.radiated.stop))
+        self._changed.notify_all()
