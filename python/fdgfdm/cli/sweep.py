@@ -8,7 +8,7 @@ from typing import Any
 
 from ..dsp import InputError, checks
 from ..experiments import sweep, sweep_workers
-from ..experiments.sweep_targets import TARGETS
+from ..experiments.sweep_targets import RATES, TARGETS
 from ..files.access import check_output
 from ..files.journal import journal_for
 from ..files.sweep_file import Study, load_study, parse_value, parse_values
@@ -39,13 +39,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--plot-column", metavar="NAME", help="(default: the first result)")
     add_workers(parser)
-    group = parser.add_argument_group("the swept command's own flags; see its --help")
+    group = parser.add_argument_group(
+        "the swept command's own flags; see its --help and docs/sweeps.md"
+    )
     for key, default in _OPTIONS.items():
         kind: dict[str, Any] = {"type": parse_value, "metavar": "X"}
         if isinstance(default, bool):
             kind = {"action": argparse.BooleanOptionalAction}
         users = ", ".join(name for name, target in TARGETS.items() if key in target.options)
-        group.add_argument(f"--{key.replace('_', '-')}", help=f"for {users}", **kind)
+        shown = "" if default is None else f" (default: {str(default).lower()})"
+        group.add_argument(f"--{key.replace('_', '-')}", help=f"for {users}{shown}", **kind)
     options.add_scenario(parser)
 
 
@@ -87,7 +90,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
 
     if len(rows) <= _MAX_TABLE_ROWS:
         shown = [key for key in (column, f"{column}_low", f"{column}_high") if key in rows[0]]
-        style = ".2e" if column.endswith("_rate") else ".2f"
+        style = ".2e" if column in RATES else ".2f"
         report.table(
             [*study.vary, *shown],
             (

@@ -63,7 +63,7 @@ def plan(study: Study) -> list[Point]:
     waveforms: dict[Waveform, Waveform] = {}  # shared, since each keeps its pulse's taps
     for chosen in itertools.product(*study.vary.values()):
         varied = dict(zip(study.vary, chosen, strict=True))
-        settings = {**target.defaults, **target.options, **study.settings, **varied}
+        settings = {**target.options, **study.settings, **varied}
         with _at(varied):
             waveform, scenario = from_settings(settings)
             waveform = waveforms.setdefault(waveform, waveform)

@@ -9,6 +9,7 @@ from ..files.access import PathLike
 from ..files.journal import Result
 from .plots import COLOURS, new_figure, save_figure
 from .sweep import describe
+from .sweep_targets import RATES
 
 _MARKERS = "osD^v"
 _MAX_LEGEND_ENTRIES = 20
@@ -23,7 +24,7 @@ def plot_sweep(path: PathLike, rows: Sequence[Result], varied: Sequence[str], co
     values = [row[swept] for row in rows]
     is_scale = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)
     is_scale = is_scale and bool(np.isfinite(values).all())
-    is_rate = column.endswith("_rate")
+    is_rate = column in RATES
 
     figure, (axes,) = new_figure(width_in=9.5 if others else 7)
     for index, (label, curve) in enumerate(curves.items()):

@@ -1,7 +1,7 @@
 """The commands that a sweep can run at a point. To add one, add a `Target` to `TARGETS`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from ..analysis import analyze, design_filter
@@ -14,6 +14,7 @@ from ..files.filter_file import resolve_rx_filter
 from ..files.journal import Result
 
 Options = dict[str, Any]
+RATES = ("packet_loss", "ber")
 # Sums taken in another order differ far below this, so every machine writes the same digits.
 _DB_DECIMALS = 4
 
@@ -28,8 +29,6 @@ class Target:
     """Runs on a worker. A column's 95% interval goes in COLUMN_low and COLUMN_high."""
     columns: tuple[str, ...]
     """Those that can be plotted, the default first."""
-    defaults: Mapping[str, Any] = field(default_factory=dict)
-    """Where its waveform and scenario differ from the published ones."""
 
 
 def _prepare_analysis(waveform: Waveform, scenario: Scenario, options: Options) -> Options:
@@ -91,6 +90,29 @@ def _levels(found: Any, half_widths: Mapping[str, float]) -> Result:
     return {column: round(level, _DB_DECIMALS) for column, level in result.items()}
 
 
+def _prepare_link(waveform: Waveform, scenario: Scenario, options: Options) -> Options:
+    from . import sweep_link
+
+    return sweep_link.prepare(waveform, scenario, options)
+
+
+def _link(waveform: Waveform, scenario: Scenario, options: Options) -> Result:
+    from . import sweep_link
+
+    return sweep_link.measure(waveform, scenario, options)
+
+
+# None leaves the link's own default.
+_LINK: Options = {
+    **dict.fromkeys(("modulation", "packet_bytes", "passes", "distortion_db", "dc_offset")),
+    **dict.fromkeys(("loop_delay", "clock_ppm", "far_delay")),
+    "fec": False,
+    "half_duplex": False,
+    "packets": 25,
+    "target_errors": 50,
+    "max_packets": 2000,
+    "seed": 0,
+}
 _RECEIVER = {
     "rx_filter": "optimal",
     "mmse_snr_db": rx_filters.DEFAULT_MMSE_SNR_DB,
@@ -106,4 +128,5 @@ TARGETS = {
         _simulate,
         _LEVELS,
     ),
+    "link": Target(_LINK, _prepare_link, _link, (*RATES, "sinr_db", "throughput_bps")),
 }

@@ -1,6 +1,7 @@
 """Every GRC definition, under every choice that it offers, makes code that runs."""
 
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from gnuradio import fdgfdm, gr
 from gnuradio.fdgfdm import blocks
 from gnuradio.grc.core.platform import Platform
 
-from support import ROOT
+from support import ROOT, command_json, noise
 
 DEFINITIONS = {
     definition["id"]: definition
@@ -19,6 +20,7 @@ DEFINITIONS = {
 FILLED_IN = {
     "fdgfdm_si_channel": {"path": "response.npy"},
     "fdgfdm_desired_channel": {"path": "response.npy"},
+    "fdgfdm_canceller": {"path": "model.json"},
     "fdgfdm_waveform": {"taps": "[1] * 160"},
     "fdgfdm_demodulator": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
     "fdgfdm_ideal_csi": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
@@ -43,8 +45,19 @@ def platform():
     return platform
 
 
+@pytest.fixture(scope="module")
+def model_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("model")
+    np.save(folder / "tx.npy", noise(20_000))
+    np.save(folder / "rx.npy", 0.1 * np.roll(noise(20_000), 3) + 1e-3 * noise(20_000, seed=1))
+    flags = ("--tx", "tx.npy", "--rx", "rx.npy", "--train", 0.9, "--save-model", "model.json")
+    command_json("cancel", *flags, "-o", "residual.npy", cwd=folder)
+    return folder / "model.json"
+
+
 @pytest.fixture(autouse=True)
-def folder_with_files(tmp_path, monkeypatch):
+def folder_with_files(tmp_path, monkeypatch, model_file):
+    shutil.copy(model_file, tmp_path)
     np.save(tmp_path / "response.npy", [1, 0.5j])
     monkeypatch.chdir(tmp_path)
 
@@ -93,7 +106,10 @@ def test_the_generated_code_makes_the_block_that_grc_draws(platform, key, settin
         exec(block.templates.render("var_make"), scope)
         assert repr(scope["block"]) == repr(flowgraph.namespace["block"])
     else:
-        made = scope["self"].block = eval(block.templates.render("make"), scope)
+        code = block.templates.render("make")
+        if "gui_hint" in block.params:  # the last line places the widget, as the examples test
+            code = code.strip().rpartition("\n")[0]
+        made = scope["self"].block = eval(code, scope)
         sides = ((block.sinks, made.input_signature()), (block.sources, made.output_signature()))
         for ports, signature in sides:
             sizes = [
