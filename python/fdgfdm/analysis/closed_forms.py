@@ -114,6 +114,7 @@ def _autocorrelations(filters: Complex, pulses: Complex) -> tuple[Complex, Compl
     size = 2 * filters.shape[1]
     every, same = np.empty((2, len(filters), size))
     for m, taps in enumerate(filters):
-        spectra = power(fft.fft(taps * pulses, size))
+        transforms = fft.fft(taps * pulses, size)
+        spectra = transforms.real**2 + transforms.imag**2  # much quicker than abs
         every[m], same[m] = spectra.sum(axis=0), spectra[m]
     return fft.ifft(every), fft.ifft(same)

@@ -15,7 +15,7 @@ from .forms import Forms, Terms
 
 CFO_ERRORS = (0.002, 0.005, 0.01)
 # Beyond this, designing every subsymbol's filter only to compare would take most of the time.
-_EXACT_BLOCK_LEN, _SAMPLED_SUBSYMBOLS = 4096, 3
+_EXACT_BLOCK_LEN = 4096
 
 
 def ofdm_like(waveform: Waveform) -> Waveform | None:
@@ -43,13 +43,11 @@ def rival_sirs_db(
 
 
 def per_subsymbol_sir_db(waveform: Waveform, scenario: Scenario, canceller: str) -> float:
-    """What one filter a subsymbol would reach; for a large block, judged by a few subsymbols."""
+    """What one filter a subsymbol would reach; for a large block, judged by the middle one."""
     terms = Terms(waveform, scenario, canceller)
     used = waveform.subsymbol_indices
-    if waveform.block_len > _EXACT_BLOCK_LEN and len(used) > _SAMPLED_SUBSYMBOLS:
-        used = np.array(
-            [part[len(part) // 2] for part in np.array_split(used, _SAMPLED_SUBSYMBOLS)]
-        )
+    if waveform.block_len > _EXACT_BLOCK_LEN:
+        used = used[[len(used) // 2]]
     wanted, unwanted = np.sum(
         [Forms(terms, [m]).powers(best_filter(terms, scenario, [m])) for m in used], axis=0
     )

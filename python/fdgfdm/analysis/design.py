@@ -54,7 +54,7 @@ def best_filter(terms: Terms, scenario: Scenario, subsymbols: Sequence[int]) -> 
     precondition = _preconditioner(terms, forms)
     # Symmetry can hide the optimum from the wanted pulse, but not from noise.
     noise = complex_normal(random_stream(0, "design"), len(time)).astype(complex)
-    starts = [precondition(forms.apply(precondition(noise))[0]), precondition(wanted)]
+    starts = [precondition(forms.apply_own(precondition(noise))[0]), precondition(wanted)]
     is_small = len(time) <= _DIRECT_BLOCK_LEN
     max_steps = _STEPS_BEFORE_DIRECT if is_small else _MAX_STEPS
     x, settled = top_eigenvector(forms.apply, precondition, starts, max_steps)

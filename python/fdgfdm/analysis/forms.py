@@ -143,12 +143,15 @@ class Forms:
                     unwanted += self._term(x, np.roll(pulse, place), shifts, weight)[0]
         else:
             unwanted = by_residue(self.blocks, x)
-        wanted = np.zeros_like(x)
-        for pulse, *weights in terms.own:
-            kept, spared = self._term(x, np.roll(pulse, self.delay), self._shifts, *weights)
-            wanted += kept
-            unwanted -= spared
-        return wanted, unwanted
+        wanted, spared = self.apply_own(x)
+        return wanted, unwanted - spared
+
+    def apply_own(self, x: Complex) -> Complex:
+        """Two rows, each a form times x: the wanted power, and all that is not unwanted."""
+        total = np.zeros((2, len(x)), complex)
+        for pulse, *weights in self._terms.own:
+            total += self._term(x, np.roll(pulse, self.delay), self._shifts, *weights)
+        return total
 
     def powers(self, taps: Complex) -> tuple[float, float]:
         """The wanted and the unwanted power with these taps."""
