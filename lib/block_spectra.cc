@@ -4,6 +4,7 @@
 #include "interleaved.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gr::fdgfdm
@@ -32,22 +33,53 @@ Overlap overlap(std::int64_t start, std::size_t size, std::size_t stream_len)
             static_cast<std::size_t>(std::min(start + span, end) - first)};
 }
 
-void multiply(const Sample* a, const Sample* b, Sample* out, std::size_t count)
+/// out = a * b * gain
+void multiply(const Sample* a, const Sample* b, Sample gain, Sample* out, std::size_t count)
 {
     vectorised([=](auto width) {
         sweep<width>(count, [=](auto zero, std::size_t n) {
             using Vector = decltype(zero);
-            store(out + n, times(load<Vector>(a + n), load<Vector>(b + n)));
+            const Vector product = times(load<Vector>(a + n), load<Vector>(b + n));
+            store(out + n, times(product, repeated<Vector>(gain)));
         });
     });
+}
+
+/// exp(j angle) within 2e-5 for angles up to pi / 2, which stand in both lanes of each number.
+template <class Vector>
+Vector small_phasor(const Vector& angle)
+{
+    // Taylor's series of cos(x) and sin(x) / x, in x^2.
+    constexpr std::array<Sample, 5> terms{{{1.0F / 40320, 1.0F / 362880},
+                                           {-1.0F / 720, -1.0F / 5040},
+                                           {1.0F / 24, 1.0F / 120},
+                                           {-1.0F / 2, -1.0F / 6},
+                                           {1, 1}}};
+    const Vector square = angle * angle;
+    auto sum = repeated<Vector>(terms[0]);
+    for (std::size_t k = 1; k < terms.size(); ++k) {
+        sum = sum * square + repeated<Vector>(terms[k]);
+    }
+    return sum * (angle * repeated<Vector>({0, 1}) + repeated<Vector>({1, 0}));
+}
+
+Sample phasor(double phase)
+{
+    constexpr double turn = 2 * M_PI;
+    return std::polar(1.0F, static_cast<float>(phase - turn * std::nearbyint(phase / turn)));
 }
 
 } // namespace
 
 BlockSpectra::BlockSpectra(std::size_t size)
     : d_size(size), d_forward(size, 1, BatchedFft::Direction::forward),
-      d_inverse(size, 1, BatchedFft::Direction::inverse)
+      d_inverse(size, 1, BatchedFft::Direction::inverse), d_bin_angles(size), d_carrier(size, 1)
 {
+    for (std::size_t bin = 0; bin < size; ++bin) {
+        const double cycles = static_cast<double>(bin) / static_cast<double>(size);
+        const auto angle = static_cast<float>(2 * M_PI * (cycles < 0.5 ? cycles : cycles - 1));
+        d_bin_angles[bin] = {angle, angle};
+    }
 }
 
 void BlockSpectra::analyse(const Sample* stream,
@@ -65,7 +97,8 @@ void BlockSpectra::analyse(const Sample* stream,
             std::copy_n(window, part.length, d_forward.input() + part.in_window);
             window = d_forward.input();
         }
-        rotate(window, -first_phase(place), -place.frequency, d_forward.input(), d_size);
+        multiply(window, carrier(-place.frequency), phasor(-place.phase), d_forward.input(),
+                 d_size);
         d_forward.transform(d_forward.input(), spectra);
         delay(spectra, -place.delay);
     }
@@ -79,7 +112,7 @@ void BlockSpectra::equalise(const Sample* spectra,
 {
     for (std::size_t block = 0; block < count; ++block) {
         const auto frame = static_cast<std::size_t>(places[block].frame);
-        multiply(spectra + block * d_size, weights + frame * d_size, d_inverse.input(), d_size);
+        multiply(spectra + block * d_size, weights + frame * d_size, 1, d_inverse.input(), d_size);
         d_inverse.transform(d_inverse.input(), blocks + block * d_size);
     }
 }
@@ -128,10 +161,11 @@ void BlockSpectra::subtract(const Sample* stream,
         const Placement& place = places[block];
         const auto frame = static_cast<std::size_t>(place.frame);
         Sample* const window = d_inverse.output();
-        multiply(sent + block * d_size, responses + frame * d_size, d_inverse.input(), d_size);
+        multiply(sent + block * d_size, responses + frame * d_size, phasor(place.phase) * scale,
+                 d_inverse.input(), d_size);
         delay(d_inverse.input(), place.delay);
         d_inverse.transform(d_inverse.input(), window);
-        rotate(window, first_phase(place), place.frequency, window, d_size);
+        const Sample* const turning = carrier(place.frequency);
 
         const Overlap part = overlap(place.start, d_size, stream_len);
         vectorised([=](auto width) {
@@ -139,7 +173,8 @@ void BlockSpectra::subtract(const Sample* stream,
                 using Vector = decltype(zero);
                 store(rest + part.in_stream + n,
                       load<Vector>(stream + part.in_stream + n) -
-                          load<Vector>(window + part.in_window + n) * scale);
+                          times(load<Vector>(window + part.in_window + n),
+                                load<Vector>(turning + part.in_window + n)));
             });
         });
     }
@@ -147,20 +182,26 @@ void BlockSpectra::subtract(const Sample* stream,
 
 void BlockSpectra::delay(Sample* spectrum, double samples) const
 {
-    if (samples == 0) {
-        return;
-    }
-    const double step = -2 * M_PI * samples / static_cast<double>(d_size);
-    const std::size_t negative = d_size / 2;
-    const std::size_t positive = d_size - negative;
-    rotate(spectrum, 0, step, spectrum, positive);
-    rotate(spectrum + positive, -step * static_cast<double>(negative), step, spectrum + positive,
-           negative);
+    const auto per_angle = static_cast<float>(-samples);
+    vectorised([=, angles = d_bin_angles.data(), size = d_size](auto width) {
+        sweep<width>(size, [=](auto zero, std::size_t n) {
+            using Vector = decltype(zero);
+            const Vector phasors = small_phasor(load<Vector>(angles + n) * per_angle);
+            store(spectrum + n, times(load<Vector>(spectrum + n), phasors));
+        });
+    });
 }
 
-double BlockSpectra::first_phase(const Placement& place) const
+const Sample* BlockSpectra::carrier(double frequency)
 {
-    return place.phase - place.frequency * static_cast<double>(d_size - 1) / 2;
+    // A frame's blocks share one frequency.
+    if (frequency != d_carrier_frequency) {
+        d_carrier_frequency = frequency;
+        std::fill(d_carrier.begin(), d_carrier.end(), 1);
+        const double first_phase = -frequency * static_cast<double>(d_size - 1) / 2;
+        rotate(d_carrier.data(), first_phase, frequency, d_carrier.data(), d_size);
+    }
+    return d_carrier.data();
 }
 
 } // namespace gr::fdgfdm

@@ -14,7 +14,8 @@ namespace
 
 using namespace interleaved;
 
-constexpr int turn_refinements = 2;
+using Single = simd::Floats<2>;
+
 // A level's expected value rises by step^2 / (2 noise) at a boundary. The noise is measured against
 // the nearest points, and so is too low just where it matters; this ramp is shallower.
 constexpr float ramp_share = 0.25F;
@@ -24,8 +25,10 @@ constexpr float rounder = 12582912.0F;
 template <class Value>
 Value clamped(Value value, float low, float high)
 {
-    value = value > low ? value : Value{} + low;
-    return value < high ? value : Value{} + high;
+    const Value lowest = Value{} + low;
+    const Value highest = Value{} + high;
+    value = value > lowest ? value : lowest;
+    return value < highest ? value : highest;
 }
 
 /// The levels of a real or an imaginary part.
@@ -56,6 +59,12 @@ struct Axis {
     [[nodiscard]] Value level(Value index) const
     {
         return (index - top / 2) * step;
+    }
+
+    template <class Value>
+    [[nodiscard]] Value nearest(Value part) const
+    {
+        return level(index(part));
     }
 
     float top;
@@ -155,56 +164,65 @@ void QamBlocks::demap(const Sample* blocks,
 }
 
 float QamBlocks::decide(
-    Sample* block, unsigned bits, const Sample* pilots, Sample& turn, Sample* decisions) const
+    Sample* block, unsigned bits, const Sample* pilots, Sample& turn, unsigned refinements) const
 {
     const Axis axis(bits);
-    return vectorised([&, axis, block, decisions, size = d_symbols](auto width) {
-        const auto put_pilots = [&] {
+    return vectorised([&, axis, block, size = d_symbols](auto width) {
+        // The sweeps take the pilots for data too; this says by how much that is wrong.
+        const auto over_pilots = [&](auto correction) {
+            Sum<width> sum;
             for (std::size_t n = 0; n < d_pilot_places.size(); ++n) {
-                decisions[d_pilot_places[n]] = pilots[n];
+                sum.add(
+                    correction(load<Single>(block + d_pilot_places[n]), load<Single>(pilots + n)));
             }
+            return sum.total();
         };
-        const auto slice = [&](Sample by) {
-            sweep<width>(size, [=](auto zero, std::size_t n) {
-                using Vector = decltype(zero);
-                const Vector turned = times(load<Vector>(block + n), repeated<Vector>(by));
-                store(decisions + n, axis.level(axis.index(turned)));
-            });
-            put_pilots();
-        };
-        for (int refinement = 0; refinement < turn_refinements; ++refinement) {
-            slice(turn);
+        for (unsigned refinement = 0; refinement < refinements; ++refinement) {
+            const auto nearest = [=, by = turn](auto symbols) {
+                return axis.nearest(times(symbols, repeated<decltype(symbols)>(by)));
+            };
             Sum<width> agreement;
             sweep<width>(size, [&](auto zero, std::size_t n) {
-                using Vector = decltype(zero);
-                agreement.add(
-                    times_conjugate(load<Vector>(decisions + n), load<Vector>(block + n)));
+                const auto symbols = load<decltype(zero)>(block + n);
+                agreement.add(times_conjugate(nearest(symbols), symbols));
             });
-            const Sample total = agreement.total();
+            const Sample total = agreement.total() + over_pilots([&](Single symbol, Single pilot) {
+                                     return times_conjugate(pilot - nearest(symbol), symbol);
+                                 });
             const float magnitude =
                 std::sqrt(total.real() * total.real() + total.imag() * total.imag());
             turn = magnitude > 0 && std::isfinite(magnitude) ? total / magnitude : turn;
         }
-        const Sample by = turn;
-        slice(by);
         Sum<width> distances;
-        sweep<width>(size, [&](auto zero, std::size_t n) {
+        sweep<width>(size, [&, by = turn](auto zero, std::size_t n) {
             using Vector = decltype(zero);
             const Vector turned = times(load<Vector>(block + n), repeated<Vector>(by));
-            const Vector error = turned - load<Vector>(decisions + n);
+            const Vector error = turned - axis.nearest(turned);
             store(block + n, turned);
             distances.add(error * error);
         });
-        const Sample total = distances.total();
-        const float noise = (total.real() + total.imag()) / static_cast<float>(size);
-        const float slope = std::max(ramp_share * axis.step * axis.step / (noise + 1e-9F), 1.0F);
+        const Sample total = distances.total() + over_pilots([&](Single symbol, Single pilot) {
+                                 const Single wrong = symbol - axis.nearest(symbol);
+                                 return (symbol - pilot) * (symbol - pilot) - wrong * wrong;
+                             });
+        return (total.real() + total.imag()) / static_cast<float>(size);
+    });
+}
+
+void QamBlocks::expect(
+    const Sample* block, unsigned bits, const Sample* pilots, float noise, Sample* expected) const
+{
+    const Axis axis(bits);
+    const float slope = std::max(ramp_share * axis.step * axis.step / (noise + 1e-9F), 1.0F);
+    vectorised([=, size = d_symbols](auto width) {
         sweep<width>(size, [=](auto zero, std::size_t n) {
-            store(decisions + n,
+            store(expected + n,
                   axis.level(axis.soft_index(load<decltype(zero)>(block + n), slope)));
         });
-        put_pilots();
-        return noise;
     });
+    for (const std::size_t place : d_pilot_places) {
+        expected[place] = *pilots++;
+    }
 }
 
 } // namespace gr::fdgfdm

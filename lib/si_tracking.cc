@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <vector>
 
 namespace gr::fdgfdm
 {
@@ -82,22 +83,17 @@ void widely_linear(
     });
 }
 
-void bounded_polynomial(const Sample* in,
-                        const std::vector<Sample>& weights,
-                        float knee,
-                        Sample* out,
-                        std::size_t count)
+void bounded_polynomial(
+    const Sample* in, const CurveWeights& weights, float knee, Sample* out, std::size_t count)
 {
-    const Sample* const weight = weights.data();
-    const std::size_t terms = weights.size();
     vectorised([=](auto width) {
         sweep<width>(count, [=](auto gain, std::size_t n) {
             using Vector = decltype(gain);
             const auto x = load<Vector>(in + n);
             const Vector power = dot(x, x);
             const Vector t = power / (power + knee);
-            for (std::size_t k = terms; k-- > 0;) {
-                gain = gain * t + repeated<Vector>(weight[k]);
+            for (std::size_t k = weights.size(); k-- > 0;) {
+                gain = gain * t + repeated<Vector>(weights[k]);
             }
             store(out + n, times(x, gain));
         });

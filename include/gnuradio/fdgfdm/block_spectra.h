@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 namespace gr::fdgfdm
 {
@@ -15,7 +16,7 @@ struct Placement {
     std::int64_t frame; // the row of a table of channel responses
     double phase;       // of the carrier in the middle of the window, in radians
     double frequency;   // of the carrier, in radians a sample
-    double delay;       // how late the block is in its window, in samples
+    double delay;       // how late the block is in its window: at most half a sample either way
 };
 
 /// Each method works on `count` blocks. Spectra, blocks and tables have rows of `size` values.
@@ -63,11 +64,15 @@ public:
 
 private:
     void delay(Sample* spectrum, double samples) const;
-    [[nodiscard]] double first_phase(const Placement& place) const;
+    /// A window of the carrier, whose phase is zero in the middle.
+    const Sample* carrier(double frequency);
 
     std::size_t d_size;
     BatchedFft d_forward;
     BatchedFft d_inverse;
+    std::vector<Sample> d_bin_angles; // radians a sample, as both parts
+    std::vector<Sample> d_carrier;
+    double d_carrier_frequency = 0;
 };
 
 } // namespace gr::fdgfdm

@@ -32,11 +32,20 @@ public:
     /// The bits of the nearest points. The last byte is filled up with zeros.
     void demap(const Sample* blocks, unsigned bits, std::uint8_t* bytes, std::size_t count) const;
 
-    /// Turns one block by `turn`, refined from the nearest points, and leaves that in `turn`.
-    /// Returns the mean squared distance from those points. `decisions` gets them too, but a value
-    /// between two where the choice is close.
-    float decide(
-        Sample* block, unsigned bits, const Sample* pilots, Sample& turn, Sample* decisions) const;
+    /// Turns one block by `turn`, after refining that so often from the nearest points. Returns the
+    /// mean squared distance from those points.
+    float decide(Sample* block,
+                 unsigned bits,
+                 const Sample* pilots,
+                 Sample& turn,
+                 unsigned refinements) const;
+
+    /// One block's nearest points, but a value between two where `noise` makes the choice close.
+    void expect(const Sample* block,
+                unsigned bits,
+                const Sample* pilots,
+                float noise,
+                Sample* expected) const;
 
 private:
     std::size_t d_symbols;

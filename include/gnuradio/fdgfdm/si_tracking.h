@@ -3,8 +3,8 @@
 
 #include <gnuradio/fdgfdm/batched_fft.h>
 
+#include <array>
 #include <cstddef>
-#include <vector>
 
 namespace gr::fdgfdm
 {
@@ -16,12 +16,11 @@ void rotate(const Sample* in, double phase, double step, Sample* out, std::size_
 void widely_linear(
     const Sample* in, Sample direct, Sample image, Sample offset, Sample* out, std::size_t count);
 
+using CurveWeights = std::array<Sample, 5>;
+
 /// out = in * (sum over k of weights[k] t^k), with t = |in|^2 / (|in|^2 + knee), which is below 1.
-void bounded_polynomial(const Sample* in,
-                        const std::vector<Sample>& weights,
-                        float knee,
-                        Sample* out,
-                        std::size_t count);
+void bounded_polynomial(
+    const Sample* in, const CurveWeights& weights, float knee, Sample* out, std::size_t count);
 
 /// sums[i] = the sum of a * conj(b) over the i-th run of `length` samples.
 void run_products(

@@ -15,6 +15,7 @@ namespace
 {
 
 using Bytes = py::array_t<std::uint8_t, py::array::c_style>;
+using Powers = py::array_t<float, py::array::c_style>;
 using Places = py::array_t<Placement, py::array::c_style>;
 
 /// A new array of the given shape, which `fill` writes without the GIL.
@@ -60,7 +61,7 @@ void bind_si_tracking(py::module_& module)
         });
     });
     module.def("bounded_polynomial",
-               [](const Samples& in, const std::vector<Sample>& weights, float knee) {
+               [](const Samples& in, const CurveWeights& weights, float knee) {
                    return written({length(in)}, [&](Sample* out) {
                        bounded_polynomial(in.data(), weights, knee, out, length(in));
                    });
@@ -176,26 +177,53 @@ Bytes demap(const QamBlocks& qam, const Samples& blocks, unsigned bits)
     return bytes;
 }
 
-py::tuple decide(
-    const QamBlocks& qam, Samples& blocks, const Bytes& bits, const Samples& pilots, Samples& turns)
+void require_blocks(const QamBlocks& qam,
+                    const Samples& blocks,
+                    const Bytes& bits,
+                    const Samples& pilots)
 {
-    const std::size_t count = length(bits);
-    require_rows(blocks, count, qam.symbols());
-    require_rows(pilots, count, qam.pilots());
-    require_rows(turns, count, 1);
-    std::for_each(bits.data(), bits.data() + count, require_bits);
-    py::array_t<float> distances(static_cast<py::ssize_t>(count));
+    require_rows(blocks, length(bits), qam.symbols());
+    require_rows(pilots, length(bits), qam.pilots());
+    std::for_each(bits.data(), bits.data() + length(bits), require_bits);
+}
+
+Powers decide(const QamBlocks& qam,
+              Samples& blocks,
+              const Bytes& bits,
+              const Samples& pilots,
+              Samples& turns,
+              unsigned refinements)
+{
+    require_blocks(qam, blocks, bits, pilots);
+    require_rows(turns, length(bits), 1);
+    Powers distances(bits.size());
     float* const distance = distances.mutable_data();
     Sample* const symbols = blocks.mutable_data();
     Sample* const turn = turns.mutable_data();
-    const Samples decisions = written({count, qam.symbols()}, [&](Sample* out) {
-        for (std::size_t n = 0; n < count; ++n) {
-            distance[n] =
-                qam.decide(symbols + n * qam.symbols(), bits.data()[n],
-                           pilots.data() + n * qam.pilots(), turn[n], out + n * qam.symbols());
+    {
+        const py::gil_scoped_release unlocked;
+        for (std::size_t n = 0; n < length(bits); ++n) {
+            distance[n] = qam.decide(symbols + n * qam.symbols(), bits.data()[n],
+                                     pilots.data() + n * qam.pilots(), turn[n], refinements);
+        }
+    }
+    return distances;
+}
+
+Samples expect(const QamBlocks& qam,
+               const Samples& blocks,
+               const Bytes& bits,
+               const Samples& pilots,
+               const Powers& noises)
+{
+    require_blocks(qam, blocks, bits, pilots);
+    require_rows(noises, length(bits), 1);
+    return written({length(bits), qam.symbols()}, [&](Sample* out) {
+        for (std::size_t n = 0; n < length(bits); ++n) {
+            qam.expect(blocks.data() + n * qam.symbols(), bits.data()[n],
+                       pilots.data() + n * qam.pilots(), noises.data()[n], out + n * qam.symbols());
         }
     });
-    return py::make_tuple(decisions, distances);
 }
 
 } // namespace
@@ -210,7 +238,8 @@ void bind_link(py::module_& module)
         .def("map", &map)
         .def("demap", &demap)
         .def("decide", &decide, py::arg("blocks").noconvert(), py::arg("bits"), py::arg("pilots"),
-             py::arg("turns").noconvert());
+             py::arg("turns").noconvert(), py::arg("refinements"))
+        .def("expect", &expect);
 }
 
 } // namespace gr::fdgfdm::bindings

@@ -11,7 +11,7 @@ from ..dsp.link.frame_format import other_node
 from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_SI_TAPS
 from ..dsp.symbols import BITS_PER_SYMBOL
 from ..experiments.link_files import Tally, frames_in
-from ..files.access import check_output, write_atomically
+from ..files.access import PathLike, check_output, write_atomically
 from ..files.recordings import Recording
 from . import link_options, options
 from .report import Report
@@ -64,7 +64,11 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         waveform, args.node, args.passes, ConvolutionalCode(), args.max_delay, args.si_taps, latency
     )
     received, own = Recording(args.rx), Recording(args.own) if args.own else None
-    inputs = [*received.files, *(own.files if own else ()), *options.input_files(args)]
+    inputs: list[PathLike] = [
+        *received.files,
+        *(own.files if own else ()),
+        *options.input_files(args),
+    ]
     check_output(args.output, (), inputs)
 
     tally, cause = Tally(), None

@@ -1,4 +1,4 @@
-"""A packet link that runs in both directions at once. docs/link.md has the format and the method."""
+"""A packet link in both directions at once. docs/link.md has the format and the method."""
 
 from .channel import LinkChannel, LinkFaults
 from .decoder import Frame

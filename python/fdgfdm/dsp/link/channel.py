@@ -109,7 +109,8 @@ class LinkChannel:
         self._front_end.set_scenario(scenario)
 
     def reset(self) -> None:
-        for stage in (self._front_end, self._loop, *self._far_path):
+        self._front_end.reset()
+        for stage in (self._loop, *self._far_path):
             stage.reset()
 
     def process(self, own: ArrayLike, far: ArrayLike) -> Samples:

@@ -15,9 +15,11 @@ from .si_tracker import RUN, SiTracker
 from .synchronizer import Preambles, Synchronizer
 
 # The share of the symbols' errors that the next pass should treat as noise, and not as SI.
-_NOISE_SHARE = 0.6
+_NOISE_SHARE = 0.8
 # Further passes are made only while a CRC fails.
 _SURE_PASSES = 3
+# A pass that leaves more than this share of the errors' power shows that the next would gain little.
+_WORTH_A_PASS, _WORTH_A_RETRY = 0.7, 0.98
 # How much the header's phase leans on the preamble, against the sum of its blocks' pilots.
 _PREAMBLE_SAY = 0.5
 
@@ -50,6 +52,7 @@ class Decoded:
     Attributes:
         cancelled: After the first pass, which leans on no decision.
         rest: Without the far end's frames, and zero outside them; None if there are none.
+        estimate: The self-interference in `rest`.
         extents: Where each of `frames` starts and stops.
         unfinished: The same for the first frame that goes on beyond the batch.
         unreadable: The starts of preambles whose header failed its check.
@@ -58,6 +61,7 @@ class Decoded:
 
     cancelled: Samples = field(default_factory=lambda: NO_SAMPLES)
     rest: Samples | None = None
+    estimate: Samples = field(default_factory=lambda: NO_SAMPLES)
     frames: list[Frame] = field(default_factory=list)
     extents: list[tuple[int, int]] = field(default_factory=list)
     unfinished: tuple[int, int] | None = None
@@ -78,7 +82,7 @@ def keep_good(earlier: list[Frame], later: list[Frame]) -> list[Frame]:
 
 
 class Decoder:
-    """Args: frame_format: The far end's."""
+    """For the frames of the far end, whose format is given."""
 
     def __init__(
         self, frame_format: FrameFormat, si: SiTracker, passes: int, code: Code | None
@@ -111,25 +115,51 @@ class Decoder:
         batch = FrameBatch(self.far_end, preambles.select(rows), responses[rows], payloads)
         batch.equalise(result.cancelled)
         batch.decide()
-        starts = [origin + start for start, _ in result.extents]
         # With no SI to track, the second pass has all the gain: that of the better channel.
-        passes = self._passes if self._si.model else min(self._passes, 2)
-        for number in range(1, passes + 1):
-            if number > 1:
-                batch.refine()
-                result.rest = batch.subtracted_from(self._si.heard)
-                batch.equalise(self._si.cancel_again(result.rest, _NOISE_SHARE * batch.noise()))
-                batch.decide()
-            if number >= min(passes, _SURE_PASSES):
-                frames = self._frames(batch, list(whole.values()), starts)
-                result.frames = keep_good(result.frames, frames)
-                if result.good == len(frames):
-                    break
-        if result.rest is None:
+        passes_left = (self._passes if self._si.model else min(self._passes, 2)) - 1
+        everything = slice(0, len(result.cancelled))
+        for _ in range(min(passes_left, _SURE_PASSES - 1)):
+            before, passes_left = batch.errors.mean(), passes_left - 1
+            result.rest, result.estimate = self._pass(batch, everything)
+            if batch.errors.mean() > _WORTH_A_PASS * before:
+                break
+        result.clock_change = batch.update_clock()
+        starts = [origin + start for start, _ in result.extents]
+        result.frames = self._frames(batch, list(whole.values()), starts)
+        if self._passes == 1:
             batch.refine()
             result.rest = batch.subtracted_from(self._si.heard)
-        result.clock_change = batch.update_clock()
+            result.estimate = self._si.heard - result.cancelled
+        self._retry(batch, result, passes_left)
         return result
+
+    def _pass(self, batch: FrameBatch, span: slice) -> tuple[Samples, Samples]:
+        """Returns what the frames leave of the samples, and the SI in that, valid within `span`."""
+        batch.refine()
+        rest = batch.subtracted_from(self._si.heard)
+        estimate = self._si.estimate(rest, _NOISE_SHARE * batch.noise(), span)
+        batch.equalise(self._si.heard - estimate)
+        batch.decide()
+        return rest, estimate
+
+    def _retry(self, batch: FrameBatch, result: Decoded, passes: int) -> None:
+        """Further passes over the frames whose CRC fails, for as long as there is hope."""
+        rows, frames = np.arange(len(result.frames)), result.frames
+        for _ in range(passes):
+            failing = np.array([not frame.crc_ok for frame in frames])
+            if not failing.any():
+                return
+            batch.keep(failing)
+            rows, before = rows[failing], batch.errors.mean()
+            self._pass(
+                batch, slice(max(result.extents[rows[0]][0], 0), result.extents[rows[-1]][1])
+            )
+            tried = [result.frames[row] for row in rows]
+            frames = self._frames(batch, [f.header for f in tried], [f.position for f in tried])
+            for row, frame in zip(rows, frames, strict=True):
+                result.frames[row] = frame
+            if not result.good and batch.errors.mean() > _WORTH_A_RETRY * before:
+                return
 
     def training_data(self, result: Decoded, thorough: bool) -> tuple[slice, Samples]:
         """The best stretch of the batch to learn the SI from, and the residual there."""
@@ -140,7 +170,7 @@ class Decoder:
         if result.rest is None:
             return span, result.cancelled[span]
         residual = result.cancelled[span].copy()
-        in_windows = self._si.residual(result.rest, span)
+        in_windows = (result.rest[span] - result.estimate[span]) * (result.rest[span] != 0)
         for start, stop in result.extents:
             inside = slice(max(start - span.start, 0), max(stop - span.start, 0))
             residual[inside] = in_windows[inside]

@@ -1,4 +1,6 @@
-"""Undoes a channel in the frequency domain and demodulates; and the reverse, for decided symbols."""
+"""Undoes a channel in the frequency domain and demodulates; and modulates decided symbols."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,7 +8,6 @@ from numpy.typing import NDArray
 from ... import _kernels
 from ..arrays import TINY, Real, Samples
 from ..modem import Demodulator, Modulator
-from ..waveform import Waveform
 from .frame_format import FrameFormat
 
 # Bounds the gain in a deep fade, and in the bins where the signal has next to no power.
@@ -21,7 +22,7 @@ class BlockEqualizer:
     """
 
     def __init__(self, frame_format: FrameFormat, density: Real) -> None:
-        bare = Waveform(**frame_format.waveform.settings() | {"cp_len": 0, "window_len": 0})
+        bare = replace(frame_format.waveform, cp_len=0, window_len=0)
         self._modulator, self._demodulator = Modulator(bare), Demodulator(bare, "zf")
         self.spectra = _kernels.BlockSpectra(bare.block_len)
         self._bins, self._subsymbols = frame_format.bins, len(bare.subsymbol_indices)
@@ -29,13 +30,16 @@ class BlockEqualizer:
         self._floors = (_REGULARISATION / (density / density.max() + 1e-6)).astype(np.float32)
 
     def weights(self, responses: Samples) -> tuple[Samples, NDArray[np.float32]]:
-        """For each frame: a weight a bin, and for each symbol the inverse of its noise gain."""
-        gains = np.abs(responses) ** 2
-        level = (gains * self._shares).sum(axis=-1, keepdims=True) + np.float32(TINY)
-        inverse = 1 / (gains + level * self._floors)
-        reliability = 1 / inverse[:, self._bins].mean(axis=-1)
-        weights = responses.conj() * (inverse / np.float32(responses.shape[-1]))
-        return weights, np.tile(reliability, self._subsymbols)
+        """For each frame and bin: the weight, and the noise gain."""
+        gains = (responses * responses.conj()).real
+        level = gains @ self._shares + np.float32(TINY)
+        noise_gains = 1 / (gains + level[:, None] * self._floors)
+        return responses.conj() * (noise_gains / np.float32(responses.shape[-1])), noise_gains
+
+    def reliability(self, noise_gains: NDArray[np.float32]) -> NDArray[np.float32]:
+        """For each frame and each symbol of a block, the inverse of the noise gain."""
+        by_subcarrier = noise_gains.take(self._bins.T, axis=-1).mean(axis=1)
+        return np.tile(1 / by_subcarrier, self._subsymbols)
 
     def symbols(self, spectra: Samples, weights: Samples, places: NDArray[np.void]) -> Samples:
         return self._demodulator.process(self.spectra.equalise(spectra, weights, places))

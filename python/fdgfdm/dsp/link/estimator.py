@@ -42,12 +42,12 @@ class ChannelEstimator:
         self._to_bins = paths.T.astype(np.complex64)
 
     def from_preambles(self, measured: Samples) -> Samples:
-        return _product(_product(measured, self._from_preamble), self._to_bins)
+        return measured @ self._from_preamble @ self._to_bins
 
     def refined(self, responses: Samples, errors: Samples, blocks: Real) -> Samples:
         """`errors` sums (heard - response sent) conj(sent) over that many blocks of each frame."""
-        paths = _product(errors, self._from_errors) / blocks.astype(np.float32)[:, None]
-        return responses + _product(paths, self._to_bins)
+        paths = errors @ self._from_errors / blocks.astype(np.float32)[:, None]
+        return responses + paths @ self._to_bins
 
 
 def _fit(paths: Complex, weights: Real) -> Complex:
@@ -55,11 +55,6 @@ def _fit(paths: Complex, weights: Real) -> Complex:
     gram = (paths.conj().T * weights) @ paths
     ridge = _RIDGE * weights.sum() * np.eye(len(gram))
     return np.linalg.solve(gram + ridge, paths.conj().T).T
-
-
-def _product(rows: Samples, matrix: Samples) -> Samples:
-    """Not by BLAS, whose threads would spin on the cores that the flowgraph needs."""
-    return np.einsum("ij,jk->ik", rows, matrix)
 
 
 class ClockEstimator:

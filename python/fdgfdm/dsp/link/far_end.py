@@ -58,10 +58,9 @@ class FrameBatch:
         self._far_end, self._responses = far_end, responses
         frame_format, waveform = far_end.format, far_end.format.waveform
         payload_blocks, payload_bits = np.array(payloads).T
-        self._counts = payload_blocks + frame_format.header_blocks
-        self.edges = np.concatenate([[0], self._counts.cumsum()])
-        self._frame = frame = np.repeat(np.arange(len(payloads)), self._counts)
-        self._index = index = np.arange(len(frame)) - self.edges[frame]
+        self._lay_out(payload_blocks + frame_format.header_blocks)
+        frame, index = self._frame, self._index
+        self.errors: NDArray[np.float32] = np.zeros(0, np.float32)
         in_header = index < frame_format.header_blocks
         self._bits = np.where(in_header, BITS_PER_SYMBOL["qpsk"], payload_bits[frame]).astype(
             np.uint8
@@ -83,7 +82,9 @@ class FrameBatch:
     def equalise(self, samples: Samples) -> None:
         equalizer = self._far_end.equalizer
         self._heard = equalizer.spectra.analyse(samples, self._places)
-        weights, self.reliability = equalizer.weights(self._responses)
+        weights, noise_gains = equalizer.weights(self._responses)
+        if not len(self.errors):  # later passes change it too little to matter
+            self.reliability = equalizer.reliability(noise_gains)
         self.symbols = equalizer.symbols(self._heard, weights, self._places)
 
     def pilot_gains(self) -> Samples:
@@ -93,30 +94,38 @@ class FrameBatch:
         return np.einsum("bp,bp->b", self._pilot_products(), weights[self._frame])
 
     def decide(self) -> None:
-        """Takes out each block's phase, by its pilots and then by all its symbols."""
-        spread = np.arange(len(self._frame)) + _FRAME_GAP * self._frame
-        gains, ones = np.zeros((2, spread[-1] + 1), np.complex64)
-        gains[spread], ones[spread] = self.pilot_gains(), 1
-        wander = measure_wander(gains, ones, 1)
-        variance = max(wander.step_variance + wander.frequency**2, _MIN_PHASE_STEP_VARIANCE)
-        phasors = follow_phase(gains, ones, wander._replace(step_variance=variance), unbiased=False)
-        self._turns = phasors[spread].conj()
-        self._decisions, errors = self._far_end.format.qam.decide(
-            self.symbols, self._bits, self._pilots, self._turns
+        """Takes out each block's phase: by all its symbols, and at first by its pilots too."""
+        is_first = not len(self.errors)
+        self._turns = self._pilot_turns() if is_first else np.ones(len(self._frame), np.complex64)
+        errors = self._far_end.format.qam.decide(
+            self.symbols, self._bits, self._pilots, self._turns, refinements=2 if is_first else 1
         )
         self.errors = np.fmax(errors, _MIN_ERROR)
+
+    def keep(self, frames: NDArray[np.bool_]) -> None:
+        """Drops the other frames."""
+        blocks = frames[self._frame]
+        self._responses, self.reliability = self._responses[frames], self.reliability[frames]
+        self.frequency = self.frequency[frames]
+        self._lay_out(self._counts[frames])
+        self._bits, self._pilots = self._bits[blocks], self._pilots[blocks]
+        self._places, self._heard = self._places[blocks], self._heard[blocks]
+        self._places["frame"] = self._frame
+        self.symbols, self.errors = self.symbols[blocks], self.errors[blocks]
+        self._turns = self._turns[blocks]
 
     def refine(self) -> None:
         """Fits the channel, the phases and the carrier offset to the decisions."""
         far_end, places = self._far_end, self._places
-        self._sent = far_end.equalizer.spectra_of(self._decisions)
+        expected = far_end.format.qam.expect(self.symbols, self._bits, self._pilots, self.errors)
+        self._sent = far_end.equalizer.spectra_of(expected)
         errors = far_end.equalizer.spectra.errors(
             self._heard, self._turns, self._sent, self._responses, places
         )
         blocks = self._counts + self._prior_blocks
         self._responses = far_end.estimator.refined(self._responses, errors, blocks)
 
-        places["phase"] -= np.angle(self._turns)
+        places["phase"] = places["phase"] - np.angle(self._turns)
         steps = np.angle(self._turns[:-1] * self._turns[1:].conj()) * (self._index[1:] > 0)
         drift = np.bincount(self._frame[1:], steps, len(blocks)) / (blocks - 1)
         self.frequency = self.frequency + drift / far_end.format.waveform.samples_per_block
@@ -129,8 +138,7 @@ class FrameBatch:
 
     def noise(self) -> float:
         """The power a sample that would explain the typical block's errors."""
-        per_error = 1 / (1 / self.reliability).mean(axis=-1)
-        powers = self.errors * per_error[self._frame]
+        powers = self.errors / (1 / self.reliability).mean(axis=-1)[self._frame]
         return float(np.partition(powers, len(powers) // 2)[len(powers) // 2])
 
     def update_clock(self) -> float:
@@ -149,6 +157,20 @@ class FrameBatch:
 
     def frame_errors(self) -> NDArray[np.float32]:
         return np.add.reduceat(self.errors, self.edges[:-1]) / self._counts.astype(np.float32)
+
+    def _lay_out(self, counts: NDArray[np.intp]) -> None:
+        self._counts, self.edges = counts, np.concatenate([[0], counts.cumsum()])
+        self._frame = np.repeat(np.arange(len(counts)), counts)
+        self._index = np.arange(len(self._frame)) - self.edges[self._frame]
+
+    def _pilot_turns(self) -> Samples:
+        spread = np.arange(len(self._frame)) + _FRAME_GAP * self._frame
+        gains, ones = np.zeros((2, spread[-1] + 1), np.complex64)
+        gains[spread], ones[spread] = self.pilot_gains(), 1
+        wander = measure_wander(gains, ones, 1)
+        variance = max(wander.step_variance + wander.frequency**2, _MIN_PHASE_STEP_VARIANCE)
+        phasors = follow_phase(gains, ones, wander._replace(step_variance=variance), unbiased=False)
+        return phasors[spread].conj()
 
     def _pilot_products(self) -> Samples:
         return self.symbols[:, self._far_end.format.pilot_places] * self._pilots.conj()

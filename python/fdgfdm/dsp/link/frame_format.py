@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,8 +45,8 @@ def with_guards(waveform: Waveform) -> Waveform:
     edge = math.floor(_BAND_EDGE * waveform.subcarriers)
     if edge < 2:
         raise InputError(f"a link needs at least 5 subcarriers, not {waveform.subcarriers}")
-    active = [*range(-edge, 0), *range(1, edge + 1)]
-    return Waveform(**waveform.settings() | {"active_subcarriers": active})
+    active = (*range(-edge, 0), *range(1, edge + 1))
+    return replace(waveform, active_subcarriers=active)
 
 
 class FrameFormat:

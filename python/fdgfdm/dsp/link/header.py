@@ -47,12 +47,14 @@ def encode_header(header: Header) -> NDArray[np.uint8]:
 def decode_headers(soft_chips: NDArray[np.float32]) -> list[Header | None]:
     """A row of chips a header, positive for 1. None stands for one that fails its check."""
     by_word = soft_chips.reshape(-1, _WORD_CHIPS, _WORDS)
-    likeliest = np.einsum("wc,hcn->hnw", _CODEWORD_SIGNS, by_word).argmax(axis=-1)
+    likeliest = (_CODEWORD_SIGNS @ by_word).argmax(axis=1)
     return [_parsed(words) for words in likeliest.tolist()]
 
 
 def _parsed(words: list[int]) -> Header | None:
-    value = sum(word << shift for word, shift in zip(words, _WORD_SHIFTS, strict=True))
+    value = 0
+    for word in words:
+        value = value << _WORD_BITS | word
     fields, check = divmod(value, 1 << _CHECK_BITS)
     flags = fields >> 48
     modulation = flags >> 2 & 3

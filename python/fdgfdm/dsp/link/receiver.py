@@ -19,7 +19,7 @@ from .header import SEQUENCE_COUNT
 from .packets import Code
 from .si_tracker import RUN, SiTracker, active_runs
 
-DEFAULT_PASSES, MAX_PASSES = 5, 16
+DEFAULT_PASSES, MAX_PASSES = 8, 32
 DEFAULT_SI_TAPS, MAX_SI_TAPS = 48, 512
 DEFAULT_LATENCY_SAMPLES, MAX_LATENCY_SAMPLES = 1 << 16, 1 << 22
 
@@ -31,6 +31,8 @@ _MARGIN = 128
 _MIN_SEARCH_LEN = 4096
 # Searches are costly, so they are spaced out while they fail: more so if packets arrive anyway.
 _SEARCH_SPACING, _RELAXED_SEARCH_SPACING = 1 << 17, 1 << 21
+# While every packet arrives and the model holds, it is updated only this often.
+_LEARNING_SPACING = 1 << 17
 _STATUS_SPACING = 1 << 18
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_NEWS_SAMPLES = 0.01
@@ -107,7 +109,7 @@ class Receiver(PairedStream):
         # A stream may begin within a frame's first prefix.
         self._earliest_frame = -self.format.preamble_len
         self._batch_stop = self._batch_len
-        self._search_at = self._search_spacing = self._status_at = 0
+        self._search_at = self._search_spacing = self._status_at = self._learn_at = 0
         self._next_sequence: int | None = None
         self._levels: dict[str, float] = {}
         self._state, self._cause = "searching", ""
@@ -211,16 +213,20 @@ class Receiver(PairedStream):
                 if fresh:
                     si.predict()
                     continue
+            all_good = result.good == len(result.frames) > 0 and not fresh
+            clock_news = result.clock_change > _CLOCK_NEWS_SAMPLES
+            if all_good and not clock_news and stop < self._learn_at:
+                break
             thorough = fresh or round_number > 0
             span, residual = self._decoder.training_data(result, thorough)
             news = si.learn(span, residual, thorough)
-            all_good = result.good == len(result.frames) > 0 and not fresh
-            again = (news and not all_good) or result.clock_change > _CLOCK_NEWS_SAMPLES
-            if not again or round_number == _MAX_ROUNDS - 1:
+            self._learn_at = stop if news else stop + _LEARNING_SPACING
+            self._measure_cancellation(residual)
+            if not (clock_news or (news and not all_good)) or round_number == _MAX_ROUNDS - 1:
                 break
             si.predict()
         self._decoder.far_end.clock.end_batch()
-        self._measure(result, residual)
+        self._measure_far_end(result)
         return result
 
     def _search(self, result: Decoded, stop: int) -> bool:
@@ -273,12 +279,14 @@ class Receiver(PairedStream):
                 counts.packets_lost += skipped if skipped < _MAX_COUNTED_LOSS else 0
             self._next_sequence = frame.header.sequence + 1
 
-    def _measure(self, result: Decoded, residual: Samples) -> None:
+    def _measure_far_end(self, result: Decoded) -> None:
         if result.frames:
             errors = [10 ** (-frame.sinr_db / 10) for frame in result.frames]
             self._levels["sinr_db"] = ratio_db(len(errors), sum(errors))
             self._levels["cfo"] = result.frames[-1].cfo
             self._levels["clock_ppm"] = 1e6 * self._decoder.far_end.clock.offset
+
+    def _measure_cancellation(self, residual: Samples) -> None:
         if self._si.model and self._si.is_active:
             left = _kernels.run_products(residual, residual, len(residual))[0].real
             count = max(np.count_nonzero(residual != 0), 1)

@@ -1,4 +1,4 @@
-"""Finds the self-interference, takes it out of a batch of samples, and keeps its model up to date."""
+"""Finds the self-interference, takes it out of a batch of samples, and updates its model."""
 
 import math
 
@@ -38,8 +38,8 @@ def active_runs(own: Samples, floor: float = 0.0) -> NDArray[np.bool_]:
 class SiTracker:
     """received = u + rx_image u* + dc, where u holds the model's echo at a wandering phase.
 
-    Use: `load` a batch; `predict`; `cancel` it, and `cancel_again` as often as the far end's signal
-    is known better; then `learn`.
+    Use: `load` a batch; `predict`; `cancel` it; `estimate` the SI again as often as the far end's
+    signal is known better; then `learn`.
 
     Attributes:
         model: None while there is no lock.
@@ -79,8 +79,7 @@ class SiTracker:
 
     def predict(self) -> bool:
         """Returns False, and drops the lock, if the model no longer fits at all."""
-        assert self._dc is not None
-        self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+        self._correct_mixer()
         if self.model is None:
             return True
         self._predict(slice(0, len(self.heard)))
@@ -98,21 +97,22 @@ class SiTracker:
         """With the far end's signal as the noise."""
         if self.model is None:
             return self.heard
-        self._estimate = follow_phase(self.heard, self._echo, self._wander, unbiased=True)
-        return self.heard - self._estimate
+        return self.heard - follow_phase(self.heard, self._echo, self._wander, unbiased=True)
 
-    def cancel_again(self, rest: Samples, noise: float) -> Samples:
-        """`rest` is `heard` less the far end's signal, and zero where that is unknown."""
+    def estimate(self, rest: Samples, noise: float, span: slice) -> Samples:
+        """The SI within `span`, and zero elsewhere.
+
+        `rest` is `heard` less the far end's signal, and zero where that is unknown.
+        """
         if self.model is None:
-            return self.heard
+            return np.zeros_like(rest)
         wander = self._wander._replace(noise=min(noise, self._wander.noise))
-        self._estimate = follow_phase(rest, self._echo, wander, unbiased=True)
-        return self.heard - self._estimate
-
-    def residual(self, rest: Samples, span: slice) -> Samples:
-        """What the last cancellation leaves of `rest`, with its gaps as zeros."""
-        part = rest[span]
-        return part if self.model is None else (part - self._estimate[span]) * (part != 0)
+        part = follow_phase(rest[span], self._echo[span], wander, unbiased=True)
+        if len(part) == len(rest):
+            return part
+        whole = np.zeros_like(rest)
+        whole[span] = part
+        return whole
 
     def search(self, heard: Samples) -> None:
         """Locks to the own signal in `heard`, which may have gaps, or raises NoLock."""
@@ -193,13 +193,16 @@ class SiTracker:
             model.weights = model.weights + changes[3:]
         return news
 
-    def _first_fit(self, span: slice) -> None:
-        assert self.model is not None and self._dc is not None
+    def _correct_mixer(self) -> None:
+        assert self._dc is not None
         self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+
+    def _first_fit(self, span: slice) -> None:
+        assert self.model is not None
         self._predict(span)
         self.model.taps *= np.float32(math.sqrt(self._wander.gain))
         for _ in range(_FIRST_STEPS):
-            self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+            self._correct_mixer()
             self._predict(span)
             heard = self.heard[span]
             residual = heard - follow_phase(heard, self._echo[span], self._wander, unbiased=False)

@@ -1,6 +1,6 @@
 """Finds the far end's preambles, and from each its frame's timing and carrier offset."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +15,11 @@ PLACEMENT = np.dtype(
     [("start", "i8"), ("frame", "i8"), ("phase", "f8"), ("frequency", "f8"), ("delay", "f8")]
 )
 
-_RUN = 16
+_RUN = 32
 # A preamble's halves correlate by SINR / (1 + SINR): this is -3.7 dB.
 _MIN_REPETITION = 0.3
-# The share of a candidate's energy that must gather in a few neighbouring taps.
-_MIN_FOCUS, _FOCUS_TAPS = 0.22, 4
+# The share of a candidate's energy that must gather in four neighbouring taps.
+_MIN_FOCUS = 0.22
 _MAX_CFO_SUBCARRIERS = 1
 
 
@@ -44,8 +44,9 @@ def placements(start: ArrayLike, frequency: ArrayLike, phase: ArrayLike = 0.0) -
 
 
 class Synchronizer:
-    """A preamble's repetition makes it a candidate, cheaply, and gives the carrier offset within one
-    bin. Matching its spectrum then gives the whole bins and the timing, and rejects the own node's.
+    """A preamble's repetition finds candidates cheaply, and the carrier offset within one bin.
+
+    Matching its spectrum then gives the whole bins and the timing, and rejects the own node's.
     """
 
     def __init__(self, frame_format: FrameFormat) -> None:
@@ -94,9 +95,13 @@ class Synchronizer:
         period = self._format.period
         lead = (self._format.preamble_len - period) // 2
         spectra = self._spectra.analyse(samples, placements(start + lead, frequency))
-        profiles = np.abs(fft.ifft(spectra[:, self._shifted_bins] * self._inverse)) ** 2
-        gathered = sum(np.roll(profiles, tap, axis=-1) for tap in range(_FOCUS_TAPS))
-        focus = np.max(gathered, axis=-1)
+        shifted = spectra.take(self._shifted_bins, axis=-1)
+        shifted *= self._inverse
+        responses = fft.ifft(shifted, overwrite_x=True)
+        profiles = (responses * responses.conj()).real
+        wrapped = np.concatenate([profiles, profiles[..., :3]], axis=-1)
+        pairs = wrapped[..., 1:] + wrapped[..., :-1]
+        focus = (pairs[..., 2:] + pairs[..., :-2]).max(axis=-1)
         rows, shift = np.arange(len(start)), focus.argmax(axis=-1)
         profile = profiles[rows, shift]
         strongest = profile.argmax(axis=-1)
@@ -121,6 +126,6 @@ class Synchronizer:
         return Preambles(start, frequency + turn / period, response)
 
 
-def _moving_sums(values: NDArray[np.inexact], width: int) -> NDArray[np.inexact]:
+def _moving_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
     totals = np.concatenate([[0], values.cumsum()])
     return totals[width:] - totals[:-width]
