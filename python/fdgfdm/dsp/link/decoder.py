@@ -11,15 +11,17 @@ from .far_end import FarEnd, FrameBatch
 from .frame_format import FrameFormat
 from .header import Header
 from .packets import Code, PacketCodec
-from .si_tracker import RUN, SiTracker
+from .si_learning import RUN
+from .si_tracker import SiTracker
 from .synchronizer import Preambles, Synchronizer
 
 # The share of the symbols' errors that the next pass should treat as noise, and not as SI.
 _NOISE_SHARE = 0.8
 # Further passes are made only while a CRC fails.
 _SURE_PASSES = 3
-# A pass that leaves more than this share of the errors' power shows that the next would gain little.
+# If a pass leaves more than this share of the errors' power, the next would gain little.
 _WORTH_A_PASS, _WORTH_A_RETRY = 0.7, 0.98
+_CLOCK_STEPS = 4
 # How much the header's phase leans on the preamble, against the sum of its blocks' pilots.
 _PREAMBLE_SAY = 0.5
 
@@ -112,7 +114,9 @@ class Decoder:
             (self._codec.payload_blocks(h), BITS_PER_SYMBOL[h.modulation]) for h in whole.values()
         ]
         rows = list(whole)
-        batch = FrameBatch(self.far_end, preambles.select(rows), responses[rows], payloads)
+        preambles, responses = preambles.select(rows), responses[rows]
+        self._learn_clock(result.cancelled, preambles, responses, payloads)
+        batch = FrameBatch(self.far_end, preambles, responses, payloads)
         batch.equalise(result.cancelled)
         batch.decide()
         # With no SI to track, the second pass has all the gain: that of the better channel.
@@ -132,6 +136,25 @@ class Decoder:
             result.estimate = self._si.heard - result.cancelled
         self._retry(batch, result, passes_left)
         return result
+
+    def _learn_clock(
+        self,
+        samples: Samples,
+        preambles: Preambles,
+        responses: Samples,
+        payloads: list[tuple[int, int]],
+    ) -> None:
+        """From ever longer beginnings, while a frame is too long for what is known of the clock."""
+        for _ in range(_CLOCK_STEPS):
+            most = int(self.far_end.clock.trusted_len / self._format.waveform.samples_per_block) + 2
+            if max(payloads)[0] <= most:
+                return
+            beginnings = [(min(blocks, most), bits) for blocks, bits in payloads]
+            batch = FrameBatch(self.far_end, preambles, responses, beginnings)
+            batch.equalise(samples)
+            batch.decide()
+            batch.update_clock()
+            self.far_end.clock.end_batch()
 
     def _pass(self, batch: FrameBatch, span: slice) -> tuple[Samples, Samples]:
         """Returns what the frames leave of the samples, and the SI in that, valid within `span`."""

@@ -1,5 +1,7 @@
 """Estimates the far end's channel, and how fast its sample clock runs."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -13,6 +15,7 @@ _TAP_SPACING = 0.75
 _RIDGE = 1e-4
 
 _USUAL_CLOCK_OFFSET, _MAX_CLOCK_OFFSET = 30e-6, 200e-6
+_TRUSTED_DRIFT = 0.2  # samples
 # The share of what is known about the clock that outlives a batch.
 _CLOCK_MEMORY = 0.9
 
@@ -68,6 +71,11 @@ class ClockEstimator:
         self.offset = 0.0
         self._information = self._latest = 0.0
 
+    @property
+    def trusted_len(self) -> float:
+        """Over how many samples the drift is known well enough for the pilots to tell the rest."""
+        return _TRUSTED_DRIFT * math.sqrt(self._information + _USUAL_CLOCK_OFFSET**-2)
+
     def update(
         self, angles: NDArray[np.float32], slopes: Real, precisions: NDArray[np.float32]
     ) -> float:
@@ -84,6 +92,6 @@ class ClockEstimator:
 
     def end_batch(self) -> None:
         """A batch may be decoded several times, and must count once."""
-        if np.isfinite(self._latest):
+        if 0 < self._latest < math.inf:
             self._information = _CLOCK_MEMORY * self._information + self._latest
         self._latest = 0.0

@@ -17,7 +17,8 @@ from .decoder import Decoded, Decoder, Frame, keep_good
 from .frame_format import FrameFormat, other_node
 from .header import SEQUENCE_COUNT
 from .packets import Code
-from .si_tracker import RUN, SiTracker, active_runs
+from .si_learning import RUN
+from .si_tracker import SiTracker, active_runs
 
 DEFAULT_PASSES, MAX_PASSES = 8, 32
 DEFAULT_SI_TAPS, MAX_SI_TAPS = 48, 512
@@ -203,7 +204,9 @@ class Receiver(PairedStream):
         si, result = self._si, Decoded()
         if not si.predict():
             self._set_state("searching", "the self-interference changed; locking again")
-            self.expect_slip()
+            # A lock that did not last must not start a search in every batch.
+            if stop >= self._search_at + _SEARCH_SPACING:
+                self.expect_slip()
         fresh = False
         for round_number in range(_MAX_ROUNDS):
             earlier, result = result, self._decoder.decode(start, self._earliest_frame, final)
@@ -219,8 +222,8 @@ class Receiver(PairedStream):
                 break
             thorough = fresh or round_number > 0
             span, residual = self._decoder.training_data(result, thorough)
-            news = si.learn(span, residual, thorough)
-            self._learn_at = stop if news else stop + _LEARNING_SPACING
+            news = si.learn(span, residual, afresh=thorough)
+            self._learn_at = stop + _LEARNING_SPACING if all_good and not news else stop
             self._measure_cancellation(residual)
             if not (clock_news or (news and not all_good)) or round_number == _MAX_ROUNDS - 1:
                 break
@@ -230,21 +233,23 @@ class Receiver(PairedStream):
         return result
 
     def _search(self, result: Decoded, stop: int) -> bool:
-        """Beneath the far end's frames if they are good, which finds much weaker SI."""
-        try:
-            self._si.search(
-                result.rest if result.good and result.rest is not None else self._si.heard
-            )
-        except NoLock as cause:
-            longest = _RELAXED_SEARCH_SPACING if result.good else _SEARCH_SPACING
-            self._search_at = stop + min(self._search_spacing, longest)
-            self._search_spacing = min(2 * self._search_spacing + self._batch_len, longest)
-            self._set_state("searching", "" if result.good else str(cause))
-            return False
-        self._search_spacing = 0
-        self.counts.locks += 1
-        self._set_state("locked")
-        return True
+        """Tries beneath the far end's frames too, which finds much weaker SI."""
+        longest = (
+            _RELAXED_SEARCH_SPACING if result.good == len(result.frames) > 0 else _SEARCH_SPACING
+        )
+        self._search_at = stop + min(self._search_spacing, longest)
+        self._search_spacing = min(2 * self._search_spacing + self._batch_len, longest)
+        for samples in (self._si.heard, *([] if result.rest is None else [result.rest])):
+            try:
+                self._si.search(samples)
+            except NoLock as error:
+                cause = str(error)
+            else:
+                self.counts.locks += 1
+                self._set_state("locked")
+                return True
+        self._set_state("searching", "" if result.good else cause)
+        return False
 
     def _set_state(self, state: str, cause: str = "") -> None:
         if (state, cause) != (self._state, self._cause):

@@ -1,6 +1,5 @@
 """Predicts the self-interference up to its phase, and learns from what that leaves."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +7,21 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ... import _kernels
-from ..arrays import Complex, Samples
+from ..arrays import Samples
 from ..cancel.model import Reader, fir
+from .si_learning import Step, Unknown
 
-_CURVE_TERMS = 4
 # Where the curve's variable is one half, as a multiple of the own signal's power.
 _CURVE_KNEE = 6.0
 # In units of the own signal's rms. Anything larger is a fault, and was never transmitted.
 _USABLE_MAGNITUDE = 1e4
-USUAL_IMAGE = 0.02
-_USUAL_WEIGHTS = (USUAL_IMAGE, 0.02, *(0.2, 0.5, 1.0, 1.0) * 2)
-_TAP_RIDGE, _WEIGHT_RIDGE = 1e-5, 1e-7
+USUAL_IMAGE = _USUAL_DC = 0.02
+_USUAL_CURVE = (0.2, 0.5, 1.0, 1.0)
+# The samples that the filters of `_Between` need on either side.
+_REACH = 17
+# A fraction of the delay that is this near to a whole or a half sample is taken for that.
+_FRACTION_TOLERANCE = 0.03
+_TAP_RIDGE = 1e-5
 
 
 def _sinc(length: int, centre: float) -> Samples:
@@ -27,48 +30,23 @@ def _sinc(length: int, centre: float) -> Samples:
     return (np.sinc(time) * window**2).astype(np.complex64)
 
 
-_TO_MIDPOINTS, _FROM_MIDPOINTS = _sinc(20, 9.5), _sinc(16, 7.5)
-_REACH = (len(_TO_MIDPOINTS) + len(_FROM_MIDPOINTS) - 2) // 2
+class _Between(NamedTuple):
+    """Filters to a fraction of a sample earlier, and back again."""
 
+    there: Samples
+    back: Samples
 
-class Step(NamedTuple):
-    """One step of Gauss-Newton."""
-
-    change: Complex
-    explained: float
-    """The weighted energy that it takes from the residual."""
-
-
-class Unknown(NamedTuple):
-    """A weight to be fitted. Where the data cannot tell two apart, their usual sizes decide."""
-
-    column: Samples
-    """How the prediction changes with it."""
-    value: complex = 0
-    usual_size: float = math.inf
-
-
-def least_squares(
-    unknowns: list[Unknown], residual: Samples, scales: NDArray[np.float32], noise: float
-) -> Step:
-    """`scales` are the square roots of the samples' weights."""
-    columns, values, usual_sizes = zip(*unknowns, strict=True)
-    matrix = np.array([*columns, residual])
-    matrix *= scales
-    sums = _kernels.gram(matrix)
-    norms = np.sqrt(sums.diagonal().real[:-1]) + 1e-100
-    stiffness = noise / (np.array(usual_sizes) * norms) ** 2
-    gradient = sums[:-1, -1] / norms - stiffness * norms * values
-    hessian = sums[:-1, :-1] / np.outer(norms, norms) + np.diag(stiffness + _WEIGHT_RIDGE)
-    change = np.linalg.solve(hessian, gradient)
-    return Step(change / norms, float(np.vdot(change, gradient).real))
+    @classmethod
+    def at(cls, fraction: float) -> "_Between":
+        return cls(_sinc(20, 9 + fraction), _sinc(16, 8 - fraction))
 
 
 class SiModel:
     """own -> TX image -> amplifier -> TX DC -> taps.
 
     The amplifier's curve acts both on the samples and midway between them, with separate weights.
-    Their mean is an amplifier that works in continuous time, as a real one does.
+    Their mean is an amplifier that works in continuous time, as a real one does. It acts at the
+    delay's fraction too, which is where a sampled amplifier behind that delay would.
 
     Attributes:
         lags: Every l for which the echo at n depends on own[n - l].
@@ -80,7 +58,10 @@ class SiModel:
         self._own_rms = own_rms
         self.lags = range(self._first_lag - _REACH, self._first_lag + tap_count + _REACH)
         self.taps = _sinc(tap_count, delay - self._first_lag)
-        self.weights = np.zeros(2 + 2 * _CURVE_TERMS, complex)
+        is_apart = _FRACTION_TOLERANCE < delay % 0.5 < 0.5 - _FRACTION_TOLERANCE
+        self._between = [_Between.at(0.5), *([_Between.at(delay % 1)] if is_apart else [])]
+        self._usual_weights = (USUAL_IMAGE, _USUAL_DC, *_USUAL_CURVE * (1 + len(self._between)))
+        self.weights = np.zeros(len(self._usual_weights), complex)
 
     def echo(self, own: Reader, start: int, stop: int) -> Samples:
         return fir(self._radiated(self._mixed(self._sent(own, start, stop))), self.taps)
@@ -104,17 +85,17 @@ class SiModel:
         """Each of `weights`, for the echo from `start` on, turned by `phasors`."""
         sent = self._sent(own, start, start + len(phasors))
         mixed = self._mixed(sent)
-        inner, midpoints = mixed[_REACH:-_REACH], fir(mixed, _TO_MIDPOINTS)
-        terms = np.eye(_CURVE_TERMS + 1)[1:].tolist()
-        changes = [
-            sent[_REACH:-_REACH].conj(),
-            np.ones_like(inner),
-            *(_curve(inner, term) for term in terms),
-            *(fir(_curve(midpoints, term), _FROM_MIDPOINTS) for term in terms),
-        ]
+        inner, terms = mixed[_REACH:-_REACH], np.eye(len(_USUAL_CURVE) + 1)[1:].tolist()
+        changes = [sent[_REACH:-_REACH].conj(), np.ones_like(inner)]
+        changes += [_curve(inner, term) for term in terms]
+        for there, back in self._between:
+            shifted = fir(mixed, there)
+            changes += [fir(_curve(shifted, term), back) for term in terms]
         return [
             Unknown(fir(change, self.taps) * phasors, value, usual_size)
-            for change, value, usual_size in zip(changes, self.weights, _USUAL_WEIGHTS, strict=True)
+            for change, value, usual_size in zip(
+                changes, self.weights, self._usual_weights, strict=True
+            )
         ]
 
     @property
@@ -129,10 +110,11 @@ class SiModel:
         return _kernels.widely_linear(sent, 1, self.weights[0], 0)
 
     def _radiated(self, mixed: Samples) -> Samples:
-        on_samples, between = self.weights[2:].reshape(2, -1).tolist()
+        on_samples, *others = self.weights[2:].reshape(-1, len(_USUAL_CURVE)).tolist()
         out = _curve(mixed[_REACH:-_REACH], [1, *on_samples])
         out += np.complex64(self.weights[1])
-        _kernels.fir_add(_curve(fir(mixed, _TO_MIDPOINTS), [0, *between]), _FROM_MIDPOINTS, out)
+        for (there, back), weights in zip(self._between, others, strict=True):
+            _kernels.fir_add(_curve(fir(mixed, there), [0, *weights]), back, out)
         return out
 
 

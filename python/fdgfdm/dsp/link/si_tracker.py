@@ -10,23 +10,17 @@ from ..arrays import NO_SAMPLES, Samples
 from ..cancel.model import Reader
 from ..delay_search import find_echo
 from .phase_tracker import follow_phase, measure_wander
-from .si_model import USUAL_IMAGE, SiModel, Unknown, least_squares
-
-RUN = 128
-"""Activity and weights are kept for runs of this many samples."""
+from .si_learning import RUN, Memory, TrainingData, Unknown, least_squares
+from .si_model import USUAL_IMAGE, SiModel
 
 _WANDER_RUN = 64
 _SEARCH_LEN, _TRAINING_LEN = 16_384, 8192
 _MIN_ACTIVE_RUNS = 2
 _FIRST_STEPS = 6
-# Samples between updates of the images and the amplifier, which cost more and change less.
-_SLOW_UPDATE_LEN = 1 << 18
 # The own signal is active where its power is at least this share of its highest.
 _ACTIVE_SHARE = 0.02
 # The model is wrong if its power is off by this much, beyond the measurement's error.
 _GAIN_TOLERANCE = 0.3
-# A step is news if it explains this share of the residual, beyond what chance would.
-_NEWS_SHARE = 0.05
 
 
 def active_runs(own: Samples, floor: float = 0.0) -> NDArray[np.bool_]:
@@ -54,7 +48,8 @@ class SiTracker:
         self._own_power = 0.0
         self._dc: complex | None = None
         self._rx_image = 0j
-        self._slow_update_at = 0
+        # With and without the model, since a silent node teaches only the RX mixer.
+        self._memories = (Memory(), Memory())
         self.heard = self._echo = NO_SAMPLES
 
     @property
@@ -141,61 +136,45 @@ class SiTracker:
     def training_span(self, preferred: NDArray[np.bool_], thorough: bool) -> slice:
         return self.best_span(_SEARCH_LEN if thorough else _TRAINING_LEN, preferred)
 
-    def learn(self, span: slice, residual: Samples, thorough: bool) -> bool:
+    def learn(self, span: slice, residual: Samples, afresh: bool) -> bool:
         """Takes a step against `residual`, whose zeros are gaps. Returns whether it was news.
 
-        A step that is no news is mostly noise, so half of it is taken.
+        Unless it is, or `afresh`, the step is weighed against what earlier batches taught.
         """
         assert self._dc is not None
         active = self._active[span.start // RUN : span.stop // RUN]
         model = self.model if np.count_nonzero(active) >= _MIN_ACTIVE_RUNS else None
-        scales, energy, count = _robust_scales(residual, active if model else np.ones_like(active))
-        if not count:
+        data = TrainingData(residual, active if model else np.ones_like(active))
+        if not data.count:
             return False
-        start, news = self._start + span.start, False
+        start = self._start + span.start
+        memory = self._memories[model is not None]
+        memory.begin(start, data, afresh)
 
-        def share_to_take(explained: float, unknowns: int) -> float:
-            nonlocal news
-            is_news = explained > energy * (_NEWS_SHARE + 3 * unknowns / count)
-            news |= is_news
-            return 1.0 if is_news or thorough else 0.5
-
-        unknowns = [Unknown(np.ones_like(residual))]
-        slow = thorough or start >= self._slow_update_at
-        if slow:
-            self._slow_update_at = start + _SLOW_UPDATE_LEN
-            mirrored = (self.heard[span] - residual).conj()
-            unknowns.append(Unknown(mirrored, self._rx_image, USUAL_IMAGE))
+        mirrored = (self.heard[span] - residual).conj()
+        unknowns = [Unknown(np.ones_like(residual)), Unknown(mirrored, self._rx_image, USUAL_IMAGE)]
         if model:
-            phasors = self._phasors(span)
-            turned_back = residual * phasors.conj()
-            step = model.tap_step(self._own, start, turned_back, scales)
-            change = (step.change * share_to_take(step.explained, len(model.taps))).astype(
-                np.complex64
-            )
-            if slow:
-                # The weights must not mend what the taps already have.
-                before = model.echo(self._own, start, start + len(residual))
-                model.taps = model.taps + change
-                after = model.echo(self._own, start, start + len(residual))
-                residual = residual - (after - before) * phasors * (residual != 0)
-                unknowns += [Unknown(after * phasors), *model.unknowns(self._own, start, phasors)]
-            else:
-                model.taps = model.taps + change
+            phasors, stop = self._phasors(span), start + len(residual)
+            step = model.tap_step(self._own, start, residual * phasors.conj(), data.scales)
+            before = model.echo(self._own, start, stop)
+            model.taps = model.taps + memory.share_of(step).astype(np.complex64)
+            after = model.echo(self._own, start, stop)
+            # The weights must not mend what the taps already have.
+            residual = residual - (after - before) * phasors * (residual != 0)
+            unknowns += [Unknown(after * phasors), *model.unknowns(self._own, start, phasors)]
 
-        step = least_squares(unknowns, residual, scales, energy / count)
-        changes = step.change * share_to_take(step.explained, len(unknowns))
-        self._dc += changes[0]
-        if slow:
-            self._rx_image += changes[1]
-        if slow and model:
+        changes = memory.share_of(least_squares(unknowns, residual, data))
+        self._dc += complex(changes[0])
+        self._rx_image += complex(changes[1])
+        if model:
             model.taps = model.taps * np.complex64(1 + changes[2])
             model.weights = model.weights + changes[3:]
-        return news
+        return memory.end()
 
     def _correct_mixer(self) -> None:
         assert self._dc is not None
-        self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, -self._dc)
+        offset = self._rx_image * self._dc.conjugate() - self._dc
+        self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, offset)
 
     def _first_fit(self, span: slice) -> None:
         assert self.model is not None
@@ -206,7 +185,7 @@ class SiTracker:
             self._predict(span)
             heard = self.heard[span]
             residual = heard - follow_phase(heard, self._echo[span], self._wander, unbiased=False)
-            if not self.learn(span, residual, thorough=True):
+            if not self.learn(span, residual, afresh=True):
                 break
 
     def _predict(self, span: slice) -> None:
@@ -234,20 +213,3 @@ class SiTracker:
         first = self._start - round(self.delay)
         own = self._own(first, first + len(self._received))
         self._active = active_runs(own, self._own_power if self.model else 0.0)
-
-
-def _robust_scales(
-    residual: Samples, typical: NDArray[np.bool_]
-) -> tuple[NDArray[np.float32], float, float]:
-    """Weighs down the runs that are louder than most of the `typical` ones, and leaves out gaps.
-
-    Returns the square root of each sample's weight, the weighted energy and the sum of the weights.
-    """
-    counts = np.count_nonzero((residual != 0).reshape(-1, RUN), axis=1)
-    energies = _kernels.run_products(residual, residual, RUN).real.astype(float)
-    powers = energies / np.maximum(counts, 1)
-    usual = np.sort(powers[typical & (counts > RUN // 2)])
-    limit = 3 * usual[len(usual) // 3] if len(usual) else 0.0
-    weights = np.minimum(limit / (powers + 1e-300), 1) * (counts > 0)
-    scales = np.repeat(np.sqrt(weights).astype(np.float32), RUN)
-    return scales, float(weights @ energies), float(weights @ counts)
