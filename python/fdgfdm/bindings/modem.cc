@@ -56,6 +56,13 @@ void bind_kernel(py::module_& module, const char* name)
 
 void bind_modem(py::module_& module)
 {
+    // For the benchmark: no modem can be faster than its FFTs.
+    py::class_<BatchedFft>(module, "BatchedFft")
+        .def(py::init([](std::size_t size, std::size_t count) {
+            require(size > 0 && count > 0, "the size and the count must be positive");
+            return BatchedFft(size, count, BatchedFft::Direction::inverse);
+        }))
+        .def("transform", [](BatchedFft& fft) { fft.transform(fft.input(), fft.output()); });
     bind_kernel<Modulator>(module, "Modulator");
     bind_kernel<Demodulator>(module, "Demodulator");
 }

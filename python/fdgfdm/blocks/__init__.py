@@ -4,16 +4,20 @@ from .aligner import block_aligner
 from .canceller import canceller
 from .channels import desired_channel, si_channel
 from .equalizer import equalizer
+from .filter_designer import filter_designer
 from .front_end import front_end
 from .hardware import adc, amplifier, dc_offset, drift, loop_delay
 from .impairments import cfo, iq_imbalance, phase_noise
+from .link_channel import link_channel
 from .modem import demodulator, modulator
 from .probe import probe
 from .radio_streams import radio_sink, radio_source
+from .receiver import receiver
 from .recordings import recorder, recording_source
 from .status_panel import status_panel
 from .symbol_canceller import csi_estimator, ideal_csi, symbol_canceller
 from .symbol_source import symbol_source
+from .transmitter import transmitter
 from .virtual_radio import VirtualRadio
 
 __all__ = [
@@ -29,19 +33,23 @@ __all__ = [
     "desired_channel",
     "drift",
     "equalizer",
+    "filter_designer",
     "front_end",
     "ideal_csi",
     "iq_imbalance",
+    "link_channel",
     "loop_delay",
     "modulator",
     "phase_noise",
     "probe",
     "radio_sink",
     "radio_source",
+    "receiver",
     "recorder",
     "recording_source",
     "si_channel",
     "status_panel",
     "symbol_canceller",
     "symbol_source",
+    "transmitter",
 ]

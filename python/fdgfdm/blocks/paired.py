@@ -24,6 +24,7 @@ RECEIVED, OWN = 0, 1
 
 # Unless in real time, a stream that is this far ahead of the other is held up.
 _MAX_LEAD = 1 << 22
+_INPUT_SAMPLES = 1 << 16
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 1e-4, 1e-2
 
 
@@ -45,6 +46,9 @@ class PairedWorker(Block, gr.basic_block):
         self._last_asked = 0
         self._wait_s = _SHORTEST_WAIT_S
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        # The scheduler sizes the upstream buffers by this, whatever blocks those are. Large ones
+        # make calls large, and let a radio run on during a long call.
+        self.set_relative_rate(1, _INPUT_SAMPLES)
         self._logged: dict[str, str] = {}
         self.radio = RadioEvents(samp_rate, start_time)
         self.message_port_register_out(pmt.intern("status"))

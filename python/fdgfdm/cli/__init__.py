@@ -28,6 +28,7 @@ COMMANDS = {
     "link": "run two full-duplex nodes against each other",
     "transmit": "turn a file's bytes into samples for a radio to play",
     "receive": "recover the far end's bytes from a recording",
+    "bench": "measure the speed against baselines, and the rate that this host sustains",
     "examples": "copy the example flowgraphs to a folder of yours",
     "doctor": "check the installation, and say how to mend it",
 }

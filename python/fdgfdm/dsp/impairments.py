@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _kernels
 from . import checks
 from .arrays import Real, Samples, complex_normal, random_stream, to_db
 
@@ -38,8 +39,7 @@ class IqImbalance(Stage):
         )
 
     def process(self, samples: ArrayLike) -> Samples:
-        direct = checks.samples("samples", samples)
-        return direct + np.complex64(self.image_gain) * direct.conj()
+        return _kernels.widely_linear(checks.samples("samples", samples), 1, self.image_gain, 0)
 
 
 def image_from_errors(gain_error_db: float, phase_error_deg: float) -> tuple[float, float]:
@@ -53,21 +53,27 @@ def image_from_errors(gain_error_db: float, phase_error_deg: float) -> tuple[flo
 
 
 class _Rotator(Stage):
+    """A phase that grows after each sample by `_step_rad` times the next of `_steps`."""
+
+    _step_rad = _phase_rad = 0.0
+
     @abstractmethod
-    def _phases_rad(self, count: int) -> Real: ...
+    def _steps(self, count: int) -> Real: ...
+
+    def reset(self) -> None:
+        self._phase_rad = 0.0
 
     def phasors(self, count: int) -> Samples:
         """The factors for the next `count` samples."""
-        phases = self._phases_rad(count)
-        # Wrapped while still double, as single precision would lose a large phase.
-        wrapped = (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)
-        phasors = np.empty(count, np.complex64)
-        phasors.real, phasors.imag = np.cos(wrapped), np.sin(wrapped)
-        return phasors
+        return self.process(np.ones(count, np.complex64))
 
     def process(self, samples: ArrayLike) -> Samples:
         flat = checks.samples("samples", samples)
-        return flat * self.phasors(len(flat))
+        out, phase_rad = _kernels.turn_by_steps(
+            flat, self._steps(len(flat)), self._step_rad, self._phase_rad
+        )
+        self._phase_rad = math.remainder(phase_rad, 2 * math.pi)
+        return out
 
 
 class PhaseNoise(_Rotator):
@@ -98,13 +104,10 @@ class PhaseNoise(_Rotator):
 
     def reset(self) -> None:
         self._random = random_stream(self._seed, f"{self._oscillator} oscillator")
-        self._phase_rad = 0.0
+        super().reset()
 
-    def _phases_rad(self, count: int) -> Real:
-        steps = self._random.standard_normal(count) * self._step_rad
-        walk = np.cumsum(np.concatenate([[self._phase_rad], steps]))
-        self._phase_rad = walk[-1]
-        return walk[:-1]
+    def _steps(self, count: int) -> Real:
+        return self._random.standard_normal(count)
 
 
 class Cfo(_Rotator):
@@ -112,21 +115,15 @@ class Cfo(_Rotator):
 
     def __init__(self, cfo: float, subcarriers: int) -> None:
         self._subcarriers = checks.integer("subcarriers", subcarriers, 1)
-        self._step_rad, self._start_rad, self._elapsed = 0.0, 0.0, 0
         self.set_cfo(cfo)
 
     def set_cfo(self, cfo: float) -> None:
-        step_rad = 2 * math.pi * checks.number("cfo", cfo) / self._subcarriers
-        self._start_rad += self._step_rad * self._elapsed
-        self._elapsed = 0
-        self._step_rad = step_rad
+        self._step_rad = (
+            2 * math.pi * math.remainder(checks.number("cfo", cfo) / self._subcarriers, 1)
+        )
 
-    def reset(self) -> None:
-        self._start_rad, self._elapsed = 0.0, 0
-
-    def _phases_rad(self, count: int) -> Real:
-        self._elapsed += count
-        return self._start_rad + self._step_rad * np.arange(self._elapsed - count, self._elapsed)
+    def _steps(self, count: int) -> Real:
+        return np.ones(count)
 
 
 class Noise(Stage):

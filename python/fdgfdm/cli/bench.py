@@ -1,0 +1,136 @@
+"""fdgfdm bench"""
+
+import argparse
+import dataclasses
+import os
+import platform
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from .. import _kernels
+from ..experiments.bench import Speed
+from ..experiments.bench_design import SUBCARRIERS, bench_design, growth_exponent
+from ..experiments.bench_modem import TARGETS, bench_modem
+from .report import Report
+
+_FLOWGRAPH_CASES = ("impairments", "canceller", "node")
+_CASES = ("modem", *_FLOWGRAPH_CASES, "latency", "design")
+# A radio's driver, and the stalls that the best run of a benchmark leaves out, need the rest.
+_HEADROOM = 0.7
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--case", action="append", choices=_CASES, help="only this one; may be repeated"
+    )
+    parser.add_argument("--quick", action="store_true", help="one short round, and rough figures")
+    parser.add_argument(
+        "--scaling", action="store_true", help="also run each flowgraph on ten times the stream"
+    )
+
+
+def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
+    result: dict[str, Any] = {
+        "cpu": _cpu_name(),
+        "cores": os.cpu_count(),
+        "vector_path": _kernels.vector_paths()[-1],
+    }
+    report.say("{cpu}, {cores} cores, {vector_path}".format(**result))
+    chosen, speeds = args.case or _CASES, []
+    if "modem" in chosen:
+        with report.progress("modem"):
+            speeds += [
+                each for size in TARGETS for each in bench_modem(size, 2 if args.quick else 40)
+            ]
+    for name in _FLOWGRAPH_CASES:
+        if name in chosen:
+            with report.progress(name):
+                speeds.append(_flowgraph(name, args, result))
+    result["cases"] = [dataclasses.asdict(speed) | {"ratio": speed.ratio} for speed in speeds]
+    if speeds:
+        _show_speeds(speeds, report)
+    for name, growth in result.get("scaling", {}).items():
+        report.say(
+            f"Ten times the stream, {name}: {growth['time_ratio']:.1f} times as long, "
+            f"{growth['memory_growth_mb']:+.0f} MB"
+        )
+    for name, rate in result.get("sustained_samp_rate", {}).items():
+        report.say(
+            f"This host sustains about {rate / 1e6:.1f} MS/s for the {name}, with headroom for a radio."
+        )
+    if "latency" in chosen:
+        from ..experiments.bench_flowgraphs import worst_latency_ms
+
+        result["latency_ms"] = worst_latency_ms()
+        report.say(
+            f"Latency to a PDU: at most {result['latency_ms']:.2f} ms of signal at 15.36 MS/s"
+        )
+    if "design" in chosen:
+        result |= _design(args.quick, report)
+    return result
+
+
+def _flowgraph(name: str, args: argparse.Namespace, result: dict[str, Any]) -> Speed:
+    # Imported here, so that the other cases work without GNU Radio.
+    from ..experiments import bench_flowgraphs as bench
+
+    scale, rounds = (0.1, 1) if args.quick else (1, 3)
+    with tempfile.TemporaryDirectory() as folder:
+        if name == "node":
+            case = bench.node_case(scale, Path(folder), 5 if args.scaling else 1)
+        else:
+            case = (
+                bench.canceller_case(scale)
+                if name == "canceller"
+                else bench.impairments_case(scale)
+            )
+        speed = bench.bench_case(case, rounds)
+        if args.scaling:
+            result.setdefault("scaling", {})[name] = bench.bench_scaling(case)
+    if name != "impairments":
+        result.setdefault("sustained_samp_rate", {})[name] = _HEADROOM * 1e6 * speed.msps
+    return speed
+
+
+def _show_speeds(speeds: list[Speed], report: Report) -> None:
+    report.table(
+        ("Case", "MS/s", "Baseline", "Ratio", "Target", "Of FFTW", "MB"),
+        (
+            (
+                speed.case,
+                f"{speed.msps:.1f}",
+                f"{speed.baseline_msps:.1f}",
+                f"{speed.ratio:.1f}",
+                f"{speed.target_ratio:g}",
+                f"{speed.share_of_fft_limit:.0%}" if speed.share_of_fft_limit else "",
+                f"{speed.memory_mb:.0f}",
+            )
+            for speed in speeds
+        ),
+    )
+    report.say(f"Baselines: {'; '.join(dict.fromkeys(speed.baseline for speed in speeds))}")
+
+
+def _design(quick: bool, report: Report) -> dict[str, Any]:
+    with report.progress("design") as progress:
+        costs = bench_design(SUBCARRIERS[:2] if quick else SUBCARRIERS, progress=progress)
+    report.table(
+        ("Filter design", "CPU time, s", "MB"),
+        (
+            (f"{cost.subcarriers}x{cost.subsymbols}", cost.cpu_time_s, cost.peak_memory_mb)
+            for cost in costs
+        ),
+    )
+    report.say(f"Its time grows as K^{growth_exponent(costs):.2f}")
+    return {
+        "design": [dataclasses.asdict(cost) for cost in costs],
+        "design_growth_exponent": growth_exponent(costs),
+    }
+
+
+def _cpu_name() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor() or platform.machine())
