@@ -83,7 +83,7 @@ def papr_db(waveform: Waveform, modulation: str) -> float:
     """The power over the mean that one sample in 10,000 exceeds, in a seeded run."""
     symbols = SymbolSource(waveform, modulation).generate(_PAPR_SAMPLES // waveform.block_len)
     powers = power(Modulator(waveform).process(symbols))
-    return ratio_db(np.quantile(powers, 1 - _PAPR_PROBABILITY), powers.mean())
+    return ratio_db(float(np.quantile(powers, 1 - _PAPR_PROBABILITY)), float(powers.mean()))
 
 
 def noise_enhancement_db(waveform: Waveform, scenario: Scenario, taps: Complex) -> float:
@@ -93,7 +93,7 @@ def noise_enhancement_db(waveform: Waveform, scenario: Scenario, taps: Complex) 
     products = filters * waveform.shifted(waveform.pulse_taps)[used]
     cycles = np.outer(np.arange(waveform.block_len) / waveform.subcarriers, (0, scenario.cfos[1]))
     gains = power(products @ np.exp(2j * np.pi * cycles)).sum(axis=0)
-    return ratio_db(power(filters).sum(), float(gains.max()))
+    return ratio_db(float(power(filters).sum()), float(gains.max()))
 
 
 def symbol_error_rate(prediction: Prediction, bits: int) -> float:

@@ -2,6 +2,9 @@
 
 import argparse
 import logging
+import sys
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -83,8 +86,10 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     with journal_for(output) as journal:
         if resumed := sum(point.key in journal.results for point in points):
             report.warn(f"resuming: {resumed} of {len(points)} points were finished before")
-        with report.progress(f"{len(points)} points") as progress:
-            rows = sweep.run(points, workers, journal, progress)
+        with report.progress(f"{len(points)} points") as bar:
+            rows = sweep.run(
+                points, workers, journal, bar if sys.stderr.isatty() else logged(report)
+            )
         write_csv(output, rows)
         sweep_plot.plot_sweep(plot, rows, list(study.vary), column)
 
@@ -100,6 +105,19 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         )
     report.say(f"Wrote {len(rows)} points to {output} and {plot}")
     return {"output": str(output), "plot": str(plot), "resumed": resumed, "points": rows}
+
+
+def logged(report: Report, every_s: float = 10.0) -> Callable[[float], None]:
+    """Progress for a batch job's log, which cannot show a bar."""
+    last_s = time.monotonic()
+
+    def progress(share: float) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s >= every_s:
+            last_s = time.monotonic()
+            report.warn(f"{share:.0%} of the points are finished")
+
+    return progress
 
 
 def _cell(value: float | None, style: str) -> str:

@@ -37,7 +37,7 @@ def measure(waveform: Waveform, scenario: Scenario, options: dict[str, Any]) -> 
         lost += runs[-1].packets_sent - runs[-1].packets_ok
 
     bits = [run.bits for run in runs]
-    intervals = {
+    intervals: dict[str, Any] = {
         "packet_loss": rate_interval(
             [run.packets_sent - run.packets_ok for run in runs], [run.packets_sent for run in runs]
         ),

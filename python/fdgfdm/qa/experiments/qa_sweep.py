@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm import InputError, Scenario, Waveform, save_filter
 from gnuradio.fdgfdm.analysis import design_filter
+from gnuradio.fdgfdm.cli.report import Report
+from gnuradio.fdgfdm.cli.sweep import logged
 from gnuradio.fdgfdm.experiments import sweep
 from gnuradio.fdgfdm.files.journal import journal_for
 from gnuradio.fdgfdm.files.sweep_file import Study, parse_values
@@ -127,8 +129,9 @@ def test_a_lost_scheduler_ends_the_sweep_and_keeps_its_points(tmp_path, cluster,
     process = midway("--scheduler", cluster.address)
     cluster.scheduler.kill()
     errors = process.communicate(timeout=TIME_LIMIT_S)[1]
-    assert (process.returncode, errors.count("\n")) == (2, 1), errors
-    assert "lost the scheduler" in errors
+    (complaint,) = (line for line in errors.splitlines() if not line.startswith("note:"))
+    assert process.returncode == 2
+    assert "lost the scheduler" in complaint
     assert len(journal_lines(tmp_path)) >= 3
 
 
@@ -179,6 +182,12 @@ def test_a_filter_file_that_changed_makes_a_new_point(tmp_path):
         )
         keys.add(sweep.plan(Study("analyze", {"rx_filter": str(tmp_path / "f.npy")}))[0].key)
     assert len(keys) == 2
+
+
+def test_a_log_gets_the_progress_in_lines_but_not_in_floods(capsys):
+    for every_s in (0, 3600):
+        logged(Report(sys.stdout, quiet=True), every_s)(0.25)
+    assert capsys.readouterr().err == "note: 25% of the points are finished\n"
 
 
 def test_two_sweeps_cannot_share_an_output(tmp_path):
