@@ -7,7 +7,7 @@ if(FDGFDM_SANITIZE)
         message(FATAL_ERROR "FDGFDM_SANITIZE needs GCC.")
     endif()
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all
-                        -fno-omit-frame-pointer -g1 -O1)
+                        -fno-omit-frame-pointer -g1 -O2)
     add_link_options(-fsanitize=address,undefined)
     # The C++ library must be there from the start too, or the first exception aborts.
     foreach(library libasan.so libstdc++.so)
@@ -16,6 +16,7 @@ if(FDGFDM_SANITIZE)
         string(APPEND preload "${path} ")
     endforeach()
     # Python leaks by design, and pytest would swallow the report of a process that aborts.
-    set(FDGFDM_TEST_ENVIRONMENT "LD_PRELOAD=${preload}" ASAN_OPTIONS=detect_leaks=0
+    set(FDGFDM_TEST_ENVIRONMENT "LD_PRELOAD=${preload}"
+                                ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0
                                 UBSAN_OPTIONS=print_stacktrace=1 PYTEST_ADDOPTS=--capture=sys)
 endif()
