@@ -1,10 +1,12 @@
 """MATLAB's files, up to v7 through SciPy and v7.3 through h5py, and Octave's text files."""
 
 import math
+import os
 import re
+import struct
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,7 @@ from .access import check_loadable, choose, parsing
 from .streams import Stream, from_iq
 
 _COMPLEX_BYTES = 16
+_MATRIX, _COMPRESSED, _ELEMENT_TYPES = 14, 15, {*range(1, 8), 9, *range(12, 19)}  # of the v5 format
 _OCTAVE_NAME = re.compile(r"^[#%] name: (\S+)", re.MULTILINE)
 
 
@@ -27,6 +30,7 @@ def read_mat(path: Path, variable: str | None) -> Any:
         shapes.pop("__function_workspace__", None)
         name = choose(path, "variables", shapes, name)
         check_loadable(math.prod(map(int, shapes[name])) * _COMPLEX_BYTES)
+        _check_element_types(stream)
         value = io.loadmat(stream, variable_names=[name])[name]
         while value.dtype.names and value.size == 1:
             wanted = f"{name}.{fields.pop(0)}" if fields else None
@@ -38,6 +42,19 @@ def read_mat(path: Path, variable: str | None) -> Any:
             check_loadable(math.prod(value.shape) * _COMPLEX_BYTES)
             return value.toarray()
         return value
+
+
+def _check_element_types(stream: BinaryIO) -> None:
+    """SciPy takes them on trust, and crashes on a damaged one."""
+    stream.seek(124)
+    order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(stream.read(4))
+    while order and len(tag := stream.read(8)) == 8:
+        kind, size = struct.unpack(f"{order}II", tag)
+        if kind & 0xFFFF not in _ELEMENT_TYPES:
+            raise InputError(f"is damaged at byte {stream.tell() - 8}")
+        # A matrix holds further elements, and a small element lies within its tag.
+        if kind != _MATRIX and not kind >> 16:
+            stream.seek(size if kind == _COMPRESSED else size + -size % 8, os.SEEK_CUR)
 
 
 def open_hdf5(path: Path, variable: str | None) -> NDArray[Any] | Stream:

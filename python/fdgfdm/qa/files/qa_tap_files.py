@@ -182,6 +182,14 @@ def test_one_of_several_variables_must_be_named(tmp_path):
             read_array(tmp_path / f"f.mat{name}")
 
 
+def test_a_damaged_mat_file_does_not_crash_the_process(tmp_path):
+    io.savemat(tmp_path / "f.mat", {"h": TAPS})
+    with (tmp_path / "f.mat").open("r+b") as stream:
+        stream.seek(176)  # the type of the real parts
+        stream.write(b"\xc8")
+    assert "damaged at byte 176" in refusal("analyze", "--rx-filter", tmp_path / "f.mat")
+
+
 def test_a_pipe_is_refused_and_not_waited_on(tmp_path):
     os.mkfifo(tmp_path / "f.csv")
     assert "pipe" in refusal("analyze", "--rx-filter", tmp_path / "f.csv")
