@@ -6,6 +6,7 @@ from typing import Any
 
 from ..experiments.demo import run_demo
 from ..files.access import output_folder
+from .link import show_results
 from .report import Report
 
 
@@ -20,14 +21,17 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     filter_path, plot_path = folder / "filter.json", folder / "demo.png"
     report.say("The published scenario: SI 20 dB above the far end, CFO 0.2, 10 Hz oscillators.")
     with report.progress("Simulating") as progress:
-        results = run_demo(filter_path, plot_path, progress)
+        results, links = run_demo(filter_path, plot_path, progress)
     report.table(
         ("SIR after C-DLC, dB", "Measured", "95% interval", "Predicted"),
         ((r.receiver, r.sir_db, f"±{r.sir_ci95_db:.2f}", r.predicted_sir_db) for r in results),
     )
+    report.say("A whole link there, told nothing: 16-QAM, with noise 35 dB below the far end.")
+    show_results(links, report)
     report.say(f"Wrote the filter to {filter_path}\nWrote the plot to {plot_path}")
     return {
         "receivers": [dataclasses.asdict(result) for result in results],
+        "link": {name: dataclasses.asdict(result) for name, result in links.items()},
         "filter": str(filter_path),
         "plot": str(plot_path),
     }

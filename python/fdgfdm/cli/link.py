@@ -8,6 +8,8 @@ from typing import Any
 from ..dsp import InputError
 from ..dsp.link.frame_format import NODES, with_guards
 from ..experiments.link import Direction, LinkOptions, LinkResult, baselines, exchange, summary
+from ..experiments.link_plot import plot_against_linewidth
+from ..experiments.plots import PLOT_SUFFIXES
 from ..files.access import check_output, naming, output_folder, write_atomically
 from . import link_options, options
 from .report import Report
@@ -35,6 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     parser.add_argument(
         "-o", "--output", metavar="DIR", help="write the files that arrive, as from-a and from-b"
+    )
+    parser.add_argument(
+        "--linewidth-plot",
+        metavar="FILE",
+        help="also run linewidths from 1 Hz to 1 kHz, and plot them as .png, .pdf or .svg",
     )
     options.add_seed(parser)
     options.add_scenario(parser)
@@ -70,6 +77,9 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     sources = [args.file_a, args.file_b]
     files = [_read(source) if source else None for source in sources]
     targets = _targets(args, sources)
+    if args.linewidth_plot:
+        inputs = [*filter(None, sources), *options.input_files(args)]
+        check_output(args.linewidth_plot, PLOT_SUFFIXES, inputs)
     with report.progress("Full duplex") as progress:
         directions = exchange(waveform, scenario, settings, args.seed, files, progress)
     results = {"full_duplex": summary(directions, scenario, settings)}
@@ -90,7 +100,14 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         if source
     }
     others = {name: dataclasses.asdict(result) for name, result in results.items()}
-    return others.pop("full_duplex") | others | {"throughput_gain": gain, "files": arrivals}
+    result = others.pop("full_duplex") | others | {"throughput_gain": gain, "files": arrivals}
+    if args.linewidth_plot:
+        with report.progress("Linewidths") as progress:
+            result["linewidths"] = plot_against_linewidth(
+                args.linewidth_plot, waveform, scenario, settings, args.seed, progress
+            )
+        report.say(f"Wrote {args.linewidth_plot}")
+    return result
 
 
 def show_results(results: dict[str, LinkResult], report: Report) -> None:

@@ -1,4 +1,4 @@
-"""The main job: design a filter, load it into the transceiver, and see the predicted SIR."""
+"""The two main jobs: the paper's transceiver with a designed filter, and a whole link."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from ..dsp import Scenario, Waveform
 from ..dsp.arrays import Samples
 from ..dsp.symbols import pilot_pattern
 from ..files.filter_file import resolve_rx_filter, save_filter
+from .link import LinkOptions, LinkResult, exchange, summary
 from .plots import COLOURS, new_figure, save_figure
 from .running import Progress, no_progress, run_to_end
 from .simulate import simulate
@@ -20,6 +21,9 @@ from .simulate import simulate
 _DRAWS = 8000
 _PILOT_SPACING = 4
 _CONSTELLATION_BLOCKS = 60
+# 35 dB below the far end.
+_LINK_NOISE_DB = -85.0
+_LINK_PACKETS = 50
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Comparison:
 
 def run_demo(
     filter_path: Path, plot_path: Path, progress: Progress = no_progress
-) -> list[Comparison]:
+) -> tuple[list[Comparison], dict[str, LinkResult]]:
     gfdm, scenario = Waveform(), Scenario()
     save_filter(filter_path, design_filter(gfdm, scenario), gfdm, scenario)
     receivers = {
@@ -53,11 +57,17 @@ def run_demo(
         results.append(Comparison(label, predicted.sir_db, measured.sir_db, measured.sir_ci95_db))
 
     constellations = {
-        "ZF": _constellation(gfdm, scenario, "zf"),
-        "Designed filter": _constellation(gfdm, scenario, str(filter_path)),
+        "ZF: QPSK": _constellation(gfdm, scenario, "zf"),
+        "Designed filter: QPSK": _constellation(gfdm, scenario, str(filter_path)),
     }
+    noisy, links = Scenario(noise_db=_LINK_NOISE_DB), {}
+    for name in ("full_duplex", "half_duplex"):
+        options = LinkOptions(packets=_LINK_PACKETS, half_duplex=name == "half_duplex")
+        directions = exchange(gfdm, noisy, options, seed=0)
+        links[name] = summary(directions, noisy, options)
+        constellations.setdefault("The link's receiver: 16-QAM", directions[0].last_symbols)
     _plot(results, constellations, plot_path)
-    return results
+    return results, links
 
 
 def _constellation(waveform: Waveform, scenario: Scenario, rx_filter: str) -> Samples:
@@ -81,18 +91,18 @@ def _constellation(waveform: Waveform, scenario: Scenario, rx_filter: str) -> Sa
 
 
 def _plot(results: list[Comparison], constellations: dict[str, Samples], path: Path) -> None:
-    figure, (bars, *panels) = new_figure(3, width_in=11, height_in=3.7)
+    figure, (bars, *panels) = new_figure(4, width_in=13, height_in=3.6)
     labels = [result.receiver.replace(", ", ",\n") for result in results]
     measured = bars.bar(labels, [result.sir_db for result in results], 0.6, label="flowgraph")
     bars.bar_label(measured, fmt="%.1f dB", padding=5)
     predicted = [result.predicted_sir_db for result in results]
-    bars.plot(labels, predicted, "_", color=COLOURS[1], ms=55, mew=2.5, label="closed form")
+    bars.plot(labels, predicted, "_", color=COLOURS[1], ms=45, mew=2.5, label="closed form")
     bars.axhline(0, color="black", linewidth=0.8)
     bars.margins(y=0.15)
     bars.set(title="SIR in the published scenario", ylabel="SIR (dB)")
     bars.legend(frameon=False, markerscale=0.35)
     for axes, (title, symbols) in zip(panels, constellations.items(), strict=True):
         axes.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.4)
-        axes.set(title=f"{title}: the far end's QPSK", xlim=(-2, 2), ylim=(-2, 2), aspect=1)
+        axes.set(title=title, xlim=(-2, 2), ylim=(-2, 2), aspect=1)
         axes.set(xlabel="I", ylabel="Q", xticks=range(-2, 3), yticks=range(-2, 3))
     save_figure(figure, path)

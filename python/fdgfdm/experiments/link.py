@@ -15,7 +15,7 @@ from ..blocks.link_channel import link_channel
 from ..blocks.receiver import receiver
 from ..blocks.transmitter import transmitter
 from ..dsp import InputError, Scenario, Waveform, checks
-from ..dsp.arrays import power, ratio_db
+from ..dsp.arrays import NO_SAMPLES, power, ratio_db
 from ..dsp.delay_search import DEFAULT_MAX_DELAY
 from ..dsp.link import Frame, Transmitter
 from ..dsp.link.frame_format import NODES, FrameFormat
@@ -88,6 +88,7 @@ class Direction:
     Attributes:
         samples: How long the frames last.
         arrived: For a file: the bytes that were delivered, with zeros for those that were not.
+        last_symbols: The equalised data symbols of the last frame.
     """
 
     def __init__(
@@ -103,6 +104,7 @@ class Direction:
         self.samples = framer.stream_len(self._total_bytes, self._size)
         self.delivered = np.zeros(self.packets, bool)
         self.arrived = bytearray(len(file or b""))
+        self.last_symbols, self._data_places = NO_SAMPLES, framer.format.data_places
         self.bits = self.bit_errors = self.delivered_bits = 0
         self.error_energy = self.symbol_energy = 0.0
 
@@ -118,6 +120,7 @@ class Direction:
         symbols = self._codec.payload_symbols(frame.header, sent)
         self.error_energy += float(power(frame.symbols - symbols).sum())
         self.symbol_energy += float(power(symbols).sum())
+        self.last_symbols = frame.symbols[:, self._data_places].ravel()
         self.bits += 8 * len(sent)
         self.bit_errors += (
             int.from_bytes(sent, "big") ^ int.from_bytes(frame.payload, "big")

@@ -1,13 +1,12 @@
 """Bytes to a recording, and a recording back to bytes, a piece at a time."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
 import numpy as np
 
-from ..dsp.arrays import Samples
+from ..dsp.arrays import Samples, ratio_db
 from ..dsp.link import Frame, Receiver, Transmitter
 from ..files.recordings import PIECE_SAMPLES, Recording
 from .running import Progress, no_progress
@@ -71,8 +70,9 @@ class Tally:
     modulations: set[str] = field(default_factory=set)
     _next: int = 0
     _ended: bool = False
-    _frames: int = 0
-    _error_sum: float = 0.0
+    # Of the bad frames, and of the good ones.
+    _frames: list[int] = field(default_factory=lambda: [0, 0])
+    _error_sums: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
     def add(self, frame: Frame) -> None:
         sequence = frame.header.sequence
@@ -85,8 +85,8 @@ class Tally:
         self.packets_ok += frame.crc_ok
         self.byte_count += frame.crc_ok * len(frame.payload)
         self.modulations.add(frame.header.modulation)
-        self._frames += 1
-        self._error_sum += 10 ** (-frame.sinr_db / 10)
+        self._frames[frame.crc_ok] += 1
+        self._error_sums[frame.crc_ok] += 10 ** (-frame.sinr_db / 10)
 
     @property
     def complete(self) -> bool:
@@ -94,4 +94,6 @@ class Tally:
 
     @property
     def sinr_db(self) -> float | None:
-        return 10 * math.log10(self._frames / self._error_sum) if self._frames else None
+        """Over the good frames, or over the bad ones if there are no others."""
+        kind = bool(self.packets_ok)
+        return ratio_db(self._frames[kind], self._error_sums[kind]) if self._frames[kind] else None

@@ -1,11 +1,12 @@
 """Decodes one batch of samples: cancel, decide, subtract the decisions, and cancel again."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import NO_SAMPLES, Samples
+from ..arrays import NO_SAMPLES, Samples, ratio_db
 from ..symbols import BITS_PER_SYMBOL
 from .far_end import FarEnd, FrameBatch
 from .frame_format import FrameFormat
@@ -16,7 +17,7 @@ from .si_tracker import SiTracker
 from .synchronizer import Preambles, Synchronizer
 
 # The share of the symbols' errors that the next pass should treat as noise, and not as SI.
-_NOISE_SHARE = 0.8
+_NOISE_SHARE = 0.6
 # Further passes are made only while a CRC fails.
 _SURE_PASSES = 3
 # If a pass leaves more than this share of the errors' power, the next would gain little.
@@ -75,6 +76,12 @@ class Decoded:
         return sum(frame.crc_ok for frame in self.frames)
 
 
+def mean_sinr_db(frames: Sequence[Frame]) -> float:
+    """Over the good frames if there are any, since one that was cut off would swamp the rest."""
+    counted = [frame for frame in frames if frame.crc_ok] or frames
+    return ratio_db(len(counted), sum(10 ** (-frame.sinr_db / 10) for frame in counted))
+
+
 def keep_good(earlier: list[Frame], later: list[Frame]) -> list[Frame]:
     """The later try's frames, and from the earlier try those that only it got right."""
     mended = {frame.header for frame in later if frame.crc_ok}
@@ -123,9 +130,9 @@ class Decoder:
         passes_left = (self._passes if self._si.model else min(self._passes, 2)) - 1
         everything = slice(0, len(result.cancelled))
         for _ in range(min(passes_left, _SURE_PASSES - 1)):
-            before, passes_left = batch.errors.mean(), passes_left - 1
+            before, passes_left = batch.typical_error(), passes_left - 1
             result.rest, result.estimate = self._pass(batch, everything)
-            if batch.errors.mean() > _WORTH_A_PASS * before:
+            if batch.typical_error() > _WORTH_A_PASS * before:
                 break
         result.clock_change = batch.update_clock()
         starts = [origin + start for start, _ in result.extents]

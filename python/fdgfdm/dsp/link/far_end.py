@@ -10,12 +10,14 @@ from ..symbols import BITS_PER_SYMBOL
 from .equalizer import BlockEqualizer
 from .estimator import ChannelEstimator, ClockEstimator
 from .frame_format import FrameFormat
-from .phase_tracker import follow_phase, measure_wander
+from .phase_tracker import follow_phase, measure_wander, quantile
 from .synchronizer import Preambles, placements
 
 # Blocks of silence that keep one frame's phases from being smoothed into the next one's.
 _FRAME_GAP = 16
 _MIN_PHASE_STEP_VARIANCE = 1e-3
+# The quantile of the blocks that stands for them: the own node may send for only part of a batch.
+_NOISY_BLOCKS = 0.9
 # No estimate is trusted beyond 60 dB.
 _MIN_ERROR = 1e-6
 
@@ -137,9 +139,13 @@ class FrameBatch:
         return spectra.subtract(samples, self._sent, self._responses, self._places)
 
     def noise(self) -> float:
-        """The power a sample that would explain the typical block's errors."""
-        powers = self.errors / (1 / self.reliability).mean(axis=-1)[self._frame]
-        return float(np.partition(powers, len(powers) // 2)[len(powers) // 2])
+        """The power a sample that would explain the errors of the noisier blocks."""
+        return quantile(
+            self.errors / (1 / self.reliability).mean(axis=-1)[self._frame], _NOISY_BLOCKS
+        )
+
+    def typical_error(self) -> float:
+        return quantile(self.errors, _NOISY_BLOCKS)
 
     def update_clock(self) -> float:
         """Returns by how many samples that moves the end of the longest frame."""
@@ -167,6 +173,7 @@ class FrameBatch:
         spread = np.arange(len(self._frame)) + _FRAME_GAP * self._frame
         gains, ones = np.zeros((2, spread[-1] + 1), np.complex64)
         gains[spread], ones[spread] = self.pilot_gains(), 1
+        gains /= np.maximum(np.abs(gains) / 2, 1)  # an impulse must not outvote its neighbours
         wander = measure_wander(gains, ones, 1)
         variance = max(wander.step_variance + wander.frequency**2, _MIN_PHASE_STEP_VARIANCE)
         phasors = follow_phase(gains, ones, wander._replace(step_variance=variance), unbiased=False)

@@ -12,6 +12,7 @@ from ... import _kernels
 from .. import checks
 from ..arrays import Samples
 from ..checks import InputError
+from ..rx_filters import rx_filter_taps
 from ..waveform import Waveform, checked_waveform
 from .header import HEADER_CHIPS
 
@@ -112,6 +113,7 @@ def _checked_size(waveform: Waveform) -> Waveform:
         )
     checks.integer("a link's subcarriers x subsymbols", waveform.block_len, 1, MAX_BLOCK_LEN)
     checks.integer("a link's cp_len", waveform.cp_len, 0, MAX_CP_LEN)
+    rx_filter_taps(waveform, "zf")  # what no receiver could demodulate must not be sent
     return waveform
 
 

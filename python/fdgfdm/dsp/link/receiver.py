@@ -13,7 +13,7 @@ from ..checks import InputError
 from ..delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, NoLock
 from ..paired import PairedStream
 from ..waveform import Waveform
-from .decoder import Decoded, Decoder, Frame, keep_good
+from .decoder import Decoded, Decoder, Frame, keep_good, mean_sinr_db
 from .frame_format import FrameFormat, other_node
 from .header import SEQUENCE_COUNT
 from .packets import Code
@@ -286,8 +286,7 @@ class Receiver(PairedStream):
 
     def _measure_far_end(self, result: Decoded) -> None:
         if result.frames:
-            errors = [10 ** (-frame.sinr_db / 10) for frame in result.frames]
-            self._levels["sinr_db"] = ratio_db(len(errors), sum(errors))
+            self._levels["sinr_db"] = mean_sinr_db(result.frames)
             self._levels["cfo"] = result.frames[-1].cfo
             self._levels["clock_ppm"] = 1e6 * self._decoder.far_end.clock.offset
 

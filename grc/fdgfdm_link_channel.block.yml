@@ -1,0 +1,91 @@
+id: fdgfdm_link_channel
+label: Simulated Link Channel
+category: '[fdgfdm]/Link'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+- id: distortion_db
+  label: Amplifier distortion (dB)
+  dtype: raw
+  default: None
+- id: dc_offset
+  label: DC offset
+  dtype: complex
+  default: '0'
+  hide: part
+- id: loop_delay
+  label: Loop delay (samples)
+  dtype: real
+  default: '0'
+- id: clock_ppm
+  label: Clock offset (ppm)
+  dtype: real
+  default: '0'
+- id: far_delay
+  label: Far-end delay (samples)
+  dtype: int
+  default: '0'
+  hide: part
+- id: rms
+  label: Level (rms)
+  dtype: real
+  default: '0.2'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+inputs:
+- label: own
+  domain: stream
+  dtype: complex
+- label: desired
+  domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(waveform, fdgfdm.Waveform) }
+- ${ isinstance(scenario, fdgfdm.Scenario) }
+- ${ loop_delay >= 0 }
+- ${ far_delay >= 0 }
+- ${ -200 <= clock_ppm <= 200 }
+- ${ rms > 0 }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import fdgfdm
+  make: |-
+    fdgfdm.link_channel(
+        ${waveform},
+        ${scenario},
+        distortion_db=${distortion_db},
+        dc_offset=${dc_offset},
+        loop_delay=${loop_delay},
+        clock_ppm=${clock_ppm},
+        far_delay=${far_delay},
+        rms=${rms},
+        seed=${seed},
+    )
+  callbacks:
+  - set_scenario(${scenario})
+
+documentation: |
+  What one node receives, from what both nodes send: the scenario's front end, and a real
+  radio's other faults. A link needs two, with different seeds and with their inputs
+  swapped. The level must be the transmitters'.
+
+file_format: 1

@@ -1,0 +1,110 @@
+id: fdgfdm_receiver
+label: Full-Duplex Receiver
+category: '[fdgfdm]/Link'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: node
+  label: This node
+  dtype: string
+  default: a
+  options: [a, b]
+  option_labels: [A, B]
+- id: passes
+  label: Passes, at most
+  dtype: int
+  default: '8'
+- id: max_delay
+  label: Search range (samples)
+  dtype: int
+  default: '4096'
+  hide: part
+- id: si_taps
+  label: SI taps
+  dtype: int
+  default: '48'
+  hide: part
+- id: latency_samples
+  label: Latency (samples)
+  dtype: int
+  default: '65536'
+  hide: part
+- id: realtime
+  label: Real time
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: samp_rate
+  label: Sample rate
+  dtype: raw
+  default: None
+  hide: part
+- id: start_time
+  label: TX start time (s)
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- label: received
+  domain: stream
+  dtype: complex
+- label: own
+  domain: stream
+  dtype: complex
+- id: async_msgs
+  domain: message
+  optional: true
+
+outputs:
+- label: cancelled
+  domain: stream
+  dtype: complex
+- id: pdus
+  domain: message
+  optional: true
+- id: symbols
+  domain: message
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(waveform, fdgfdm.Waveform) }
+- ${ 1 <= passes <= 32 }
+- ${ 0 <= max_delay <= 2**20 }
+- ${ 4 <= si_taps <= 512 }
+- ${ latency_samples >= max_delay + si_taps + 1280 }
+
+templates:
+  imports: from gnuradio import fdgfdm
+  make: |-
+    fdgfdm.receiver(
+        ${waveform},
+        node=${node},
+        passes=${passes},
+        max_delay=${max_delay},
+        si_taps=${si_taps},
+        latency_samples=${latency_samples},
+        realtime=${realtime},
+        samp_rate=${samp_rate},
+        start_time=${start_time},
+    )
+
+documentation: |
+  Receives the other node's packets while this node sends. Connect "received" to the radio's
+  source, and "own" to this node's Full-Duplex Transmitter. It finds the loop delay, the
+  channels, the offsets and the modulation by itself.
+
+  The stream output is the received signal without the self-interference; send it to a Null
+  Sink if it is not wanted. "symbols" goes to a Constellation Sink of the type Complex
+  Message, and "status" to a Status Panel. Keep Real time on for a radio, and turn it off
+  for files.
+
+file_format: 1

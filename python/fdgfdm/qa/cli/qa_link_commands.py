@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from gnuradio.fdgfdm.dsp.link import LinkChannel
+from link_support import FAULTS, FAULTY, WAVEFORM, payloads
+
+from support import command_json, noise, refusal
+
+DATA = payloads(1, 40_001)[0]
+RECEIVE = ("receive", "--rx", "rx.npy", "--own", "a.npy", "--node", "a", "-o", "got.bin")
+
+
+@pytest.fixture(scope="module")
+def station(tmp_path_factory):
+    """A folder with what both nodes sent, and what node a received. They send the same bytes."""
+    folder = tmp_path_factory.mktemp("station")
+    (folder / "data.bin").write_bytes(DATA)
+    (folder / "start.bin").write_bytes(DATA[:20_000])
+    for node, name, packets in (("a", "start.bin", 14), ("b", "data.bin", 27)):
+        sent = command_json("transmit", name, "--node", node, "-o", f"{node}.npy", cwd=folder)
+        assert (sent["packets"], sent["bits_per_sample"] > 2.6) == (packets, True)
+    own, far = np.load(folder / "a.npy"), np.load(folder / "b.npy")
+    own = np.pad(own, (0, len(far) - len(own)))
+    return folder, LinkChannel(WAVEFORM, FAULTY, FAULTS).process(own, far)
+
+
+def test_a_file_crosses_whole(station):
+    folder, received = station
+    np.save(folder / "rx.npy", received)
+    result = command_json(*RECEIVE, "--modulation", "16qam", cwd=folder)
+    assert (result["packets_ok"], result["complete"], result["lost_sequences"]) == (27, True, [])
+    assert result["sinr_db"] > 27
+    assert (folder / "got.bin").read_bytes() == DATA
+
+
+def test_lost_packets_are_left_out_and_named(station):
+    folder, received = station
+    damaged = received.copy()
+    damaged[3 * 4455 + 2000 : 4 * 4455 + 2000] = 0
+    np.save(folder / "rx.npy", damaged[:-1500])
+    result = command_json(*RECEIVE, cwd=folder)
+    assert (result["lost_sequences"], result["complete"]) == ([3, 4, 26], False)
+    assert (folder / "got.bin").read_bytes() == DATA[:4500] + DATA[7500:39_000]
+
+
+@pytest.mark.parametrize("samples", [noise(100_000), np.zeros(3000), noise(1)], ids="nzs")
+def test_nothing_to_receive_is_no_error(station, samples):
+    folder, _ = station
+    np.save(folder / "rx.npy", samples)
+    result = command_json(*RECEIVE, cwd=folder)
+    assert (result["packets_ok"], result["sinr_db"]) == (0, None)
+    assert (folder / "got.bin").read_bytes() == b""
+
+
+def test_full_duplex_carries_nearly_twice_as_much_under_every_fault():
+    result = command_json(
+        *("link", "--packets", 50, "--shared-oscillator", "--linewidth-hz", 5, "--noise-db", -87),
+        *("--desired-profile-db=-55,-65,-71,-77,-82", "--cfo", 0, "--desired-cfo", -0.37),
+        *("--distortion-db", -35, "--dc-offset", 0.003, "--loop-delay", 80.5, "--clock-ppm", 20),
+    )
+    assert result["packet_loss"] <= 0.01
+    assert result["throughput_gain"] >= 1.9
+    assert result["half_duplex"]["bits_per_sample"] == pytest.approx(12000 / 4455, rel=0.02)
+    assert result["ofdm"]["packets_sent"] == 100
+
+
+def test_link_names_the_bytes_that_a_file_lacks(tmp_path):
+    (tmp_path / "data.bin").write_bytes(DATA)
+    flags = ("--file-a", "data.bin", "--packets", 2, "--noise-db", -68.5, "-o", "out")
+    report = command_json("link", *flags, cwd=tmp_path)["files"]["from_a"]
+    expected = bytearray(DATA)
+    for start, stop in report["missing_ranges"]:
+        expected[start:stop] = bytes(stop - start)
+    assert (report["complete"], any(expected)) == (False, True)
+    assert (tmp_path / "out/from-a.bin").read_bytes() == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("transmit data.bin --node a --packet-bytes 8193 -o x.npy", "from 1 to 8192"),
+        ("transmit empty.bin --node a -o x.npy", "is empty"),
+        ("transmit absent.bin --node a -o x.npy", "No such file"),
+        ("receive --rx a.npy --node a -o a.npy", "is also an input"),
+        ("link --clock-ppm 1000", "clock_ppm"),
+        ("link -o out", "--file-a"),
+    ],
+)
+def test_bad_input_is_refused(station, arguments, words):
+    folder, _ = station
+    (folder / "empty.bin").touch()
+    assert words in refusal(*arguments.split(), cwd=folder)
+    assert not (folder / "x.npy").exists()

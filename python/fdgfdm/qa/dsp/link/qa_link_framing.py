@@ -1,0 +1,124 @@
+import hashlib
+import zlib
+
+import numpy as np
+import pytest
+from gnuradio.fdgfdm import dsp
+from gnuradio.fdgfdm.dsp.link import Transmitter
+from gnuradio.fdgfdm.dsp.link.frame_format import FrameFormat
+from gnuradio.fdgfdm.dsp.link.header import Header, decode_headers, encode_header
+from gnuradio.fdgfdm.dsp.link.packets import PacketCodec
+from gnuradio.fdgfdm.dsp.symbols import BITS_PER_SYMBOL, Qam, soft_bits
+from hypothesis import given
+from hypothesis import strategies as st
+from link_support import WAVEFORM, payloads
+from scipy import linalg
+
+from support import error_db, noise, power_db
+
+FORMAT = FrameFormat(WAVEFORM, "a")
+CODEC = PacketCodec(FORMAT)
+EVEN = np.ones(FORMAT.waveform.symbols_per_block, np.float32)
+
+
+def test_a_frame_is_what_the_manual_says(vector_path):
+    def stream(label, count):
+        digest = hashlib.shake_128(f"fdgfdm b {label}".encode()).digest(count // 8 + 1)
+        return np.unpackbits(np.frombuffer(digest, np.uint8))[:count].astype(int)
+
+    def qpsk(bits):
+        return ((2 * bits - 1) / np.sqrt(2)).view(complex)
+
+    payload, sequence = b"full duplex", 5
+    fields = bytes([0b0001_01_0_1]) + (11).to_bytes(2, "big") + sequence.to_bytes(4, "big")
+    text = f"{int.from_bytes(fields, 'big'):056b}{zlib.crc32(fields) % 2**19:019b}"
+    codewords = (1 - np.vstack([linalg.hadamard(16), -linalg.hadamard(16)])) // 2
+    chips = codewords[[int(text[at : at + 5], 2) for at in range(0, 75, 5)]].T.ravel()
+    header = qpsk(np.pad(chips, (0, 12)) ^ stream("header", 252))
+    checked = np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "little"), np.uint8)
+    shift = 8 * (sequence * 1237 % 4099)
+    bits = np.pad(np.unpackbits(checked), (0, 384)) ^ stream("payload", shift + 504)[shift:]
+    data = (np.array([-3, -1, 3, 1])[2 * bits[::2] + bits[1::2]] / np.sqrt(10)).view(complex)
+    grid, pilots = np.zeros((2, 130), complex), [3, 35, 68, 100]
+    grid[:, pilots] = qpsk(stream("pilots", 16)).reshape(2, 4)
+    grid[:, np.setdiff1d(range(130), pilots)] = [header, data]
+    used = np.r_[3:68, 93:158]
+    spectrum = np.zeros(160, complex)
+    spectrum[used] = qpsk(stream("preamble", 320))[used]
+    preamble = np.fft.ifft(spectrum * np.sqrt(160))[(np.arange(330) - 5) % 160]
+    blocks = dsp.Modulator(dsp.Waveform(active_subcarriers=[*range(-13, 0), *range(1, 14)]))
+    expected = np.concatenate([preamble, blocks.process(grid)]) * 0.2 / np.sqrt(130 / 160)
+
+    frames = Transmitter(WAVEFORM, "b").process([payload] * (sequence + 1), last=True)
+    assert error_db(frames[-660:], expected) < -100
+
+
+@given(st.binary(max_size=700), st.sampled_from(list(BITS_PER_SYMBOL)), st.integers(0, 2**32 - 1))
+def test_any_payload_comes_back(payload, modulation, sequence):
+    header = Header(len(payload), sequence, modulation)
+    assert CODEC.read_headers(CODEC.header_symbols(header)[None], EVEN) == [header]
+    assert CODEC.read_payload(header, CODEC.payload_symbols(header, payload), EVEN) == (
+        payload,
+        True,
+    )
+
+
+def test_one_wrong_symbol_fails_the_crc():
+    header = Header(100, 0, "16qam")
+    symbols = CODEC.payload_symbols(header, bytes(100))
+    symbols[1, 7] *= -1
+    assert not CODEC.read_payload(header, symbols, EVEN)[1]
+
+
+def test_the_header_survives_noise_as_strong_as_itself_and_noise_makes_none():
+    header = Header(1500, 123456, "64qam", fec=True, last=True)
+    signs, hiss = 2.0 * encode_header(header) - 1, noise(2000, 120).view(np.float32) * np.sqrt(2)
+    read = decode_headers((signs + hiss).astype(np.float32))
+    assert set(read) <= {header, None}
+    assert read.count(header) > 0.4 * len(read)
+    assert set(decode_headers(hiss)) == {None}
+
+
+@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
+def test_neighbours_differ_in_one_bit_and_soft_bits_agree(modulation, vector_path):
+    bits, qam = BITS_PER_SYMBOL[modulation], FORMAT.qam
+    data = np.frombuffer(payloads(1, qam.byte_count(bits, 8))[0], np.uint8)
+    symbols = qam.map(data, bits, FORMAT.pilots(np.arange(8)))[:, FORMAT.data_places].ravel()
+    labels = np.unpackbits(data).reshape(-1, bits)
+    assert np.allclose(Qam(modulation).nearest(symbols), symbols)
+    assert np.array_equal(soft_bits(symbols, modulation) > 0, labels)
+    distances = np.abs(symbols[:, None] - symbols)
+    neighbours = np.isclose(distances, distances[distances > 1e-3].min())
+    assert set((labels[:, None] != labels).sum(axis=-1)[neighbours]) == {1}
+
+
+@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
+@pytest.mark.parametrize("payload", [bytes(1500), b"\xff" * 1500, *payloads(1)], ids="01r")
+def test_the_default_level_never_clips_and_four_times_it_is_counted(modulation, payload):
+    quiet, loud = (Transmitter(WAVEFORM, "a", modulation, rms=rms) for rms in (0.2, 0.8))
+    samples = quiet.process([payload] * 50)
+    assert power_db(samples) == pytest.approx(20 * np.log10(0.2), abs=0.1)
+    assert (np.abs(samples).max() < 1, quiet.clipped) == (True, 0)
+    assert np.abs(loud.process([payload] * 50).view(np.float32)).max() == 1
+    over = np.maximum(np.abs(samples.real), np.abs(samples.imag)) > 0.25
+    assert loud.clipped == pytest.approx(over.sum(), abs=2)
+
+
+def test_1500_bytes_of_16qam_carry_over_two_and_a_half_bits_a_sample():
+    assert 12000 / len(Transmitter(WAVEFORM).process([bytes(1500)])) > 2.69
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: Transmitter(WAVEFORM).process([bytes(8193)]), "at most 8192"),
+        (lambda: Transmitter(WAVEFORM, "c"), "node must be one of a, b"),
+        (lambda: Transmitter(dsp.Waveform(4, 5)), "at least 5 subcarriers"),
+        (lambda: Transmitter(dsp.Waveform.ofdm(8)), "too small"),
+        (lambda: Transmitter(dsp.Waveform(2048, 15)), "16384"),
+        (lambda: Transmitter(dsp.Waveform(16, 4)), "odd number of subsymbols"),
+    ],
+)
+def test_what_cannot_be_sent_is_refused(make, words):
+    with pytest.raises(dsp.InputError, match=words):
+        make()

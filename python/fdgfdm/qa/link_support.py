@@ -1,0 +1,83 @@
+"""What the link's tests share: the two scenarios, and a received stream with what was sent."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from gnuradio.fdgfdm import dsp
+from gnuradio.fdgfdm.dsp.link import LinkChannel, LinkFaults, Receiver, Transmitter
+from gnuradio.fdgfdm.dsp.link.packets import PacketCodec
+
+from support import error_db
+
+WAVEFORM = dsp.Waveform()
+PUBLISHED = dsp.Scenario(noise_db=-85)
+FAULTY = dsp.Scenario(
+    linewidth_hz=5,
+    shared_oscillator=True,
+    cfo=0,
+    desired_cfo=-0.37,
+    noise_db=-87,
+    desired_profile_db=(-55, -65, -71, -77, -82),
+)
+FAULTS = LinkFaults(distortion_db=-35, dc_offset=0.003, loop_delay=80.5, clock_ppm=20)
+NO_FAULTS = LinkFaults()
+
+
+def payloads(count, size=1500, seed=0):
+    random = np.random.default_rng(seed)
+    return [random.bytes(size) for _ in range(count)]
+
+
+@dataclass
+class Air:
+    """Node a's two streams, while node b sends `sent`."""
+
+    received: np.ndarray
+    own: np.ndarray
+    sent: list
+    codec: PacketCodec
+    waveform: dsp.Waveform
+    code: object
+
+    def receive(self, **options):
+        receiver = Receiver(self.waveform, "a", code=self.code, **options)
+        receiver.process(self.received, self.own)
+        receiver.finish()
+        return receiver.take_frames()
+
+    def changed(self, **streams):
+        return replace(self, **streams)
+
+    def delivered(self, frames):
+        """The sequence numbers of the good frames, each of which must be right."""
+        good = [frame for frame in frames if frame.crc_ok]
+        assert all(frame.payload == self.sent[frame.header.sequence] for frame in good)
+        return [frame.header.sequence for frame in good]
+
+    def sinr_db(self, frames):
+        """Against the symbols that were sent."""
+        true = [self.codec.payload_symbols(f.header, self.sent[f.header.sequence]) for f in frames]
+        return -error_db(np.concatenate([f.symbols for f in frames]), np.concatenate(true))
+
+
+def on_air(
+    scenario=PUBLISHED,
+    faults=NO_FAULTS,
+    count=20,
+    size=1500,
+    seed=0,
+    modulation="16qam",
+    code=None,
+    waveform=WAVEFORM,
+    shape_own=lambda own: own,
+):
+    """The far end starts at a random place in the own node's first frame."""
+    sent = payloads(count, size, seed)
+    far_end = Transmitter(waveform, "b", modulation, code)
+    lead = np.random.default_rng(seed).integers(far_end.frame_len(size))
+    far = np.pad(far_end.process(sent), (lead, 700))
+    near_end = Transmitter(waveform, "a")
+    own = near_end.process(payloads(len(far) // near_end.frame_len(1500) + 1, seed=seed + 1000))
+    own = shape_own(own[: len(far)]).astype(np.complex64)
+    received = LinkChannel(waveform, scenario, faults, seed).process(own, far)
+    return Air(received, own, sent, PacketCodec(far_end.format, code), waveform, code)
