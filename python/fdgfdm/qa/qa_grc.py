@@ -81,7 +81,7 @@ def place(platform, key, settings):
 
 
 def is_block(value):
-    return isinstance(value, type) and value.__module__.startswith(blocks.__name__)
+    return isinstance(value, type) and issubclass(value, gr.gateway.gateway_block | gr.hier_block2)
 
 
 def complaints(block):
@@ -91,8 +91,8 @@ def complaints(block):
 def test_every_block_has_a_definition_with_help():
     public = {name: getattr(fdgfdm, name) for name in fdgfdm.__all__}
     names = {name for name, value in public.items() if is_block(value)}
-    names |= {"waveform", "scenario", "optimal_filter"}
-    assert DEFINITIONS.keys() == {f"fdgfdm_{name}" for name in names}
+    defined = {key for key, definition in DEFINITIONS.items() if "value" not in definition}
+    assert sorted(defined) == sorted(f"fdgfdm_{name}" for name in names)
     assert all(hasattr(fdgfdm, name) for name in blocks.__all__)
     assert all(each["documentation"] and each["asserts"] for each in DEFINITIONS.values())
 
