@@ -31,7 +31,7 @@ parameters:
 - id: latency_samples
   label: Latency (samples)
   dtype: int
-  default: '65536'
+  default: '76000'
   hide: part
 - id: realtime
   label: Real time

@@ -182,6 +182,10 @@ void BlockSpectra::subtract(const Sample* stream,
 
 void BlockSpectra::delay(Sample* spectrum, double samples) const
 {
+    // What this would mend is below -50 dB.
+    if (std::abs(samples) < 0.002) {
+        return;
+    }
     const auto per_angle = static_cast<float>(-samples);
     vectorised([=, angles = d_bin_angles.data(), size = d_size](auto width) {
         sweep<width>(size, [=](auto zero, std::size_t n) {

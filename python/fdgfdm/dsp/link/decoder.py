@@ -164,26 +164,27 @@ class Decoder:
             self.far_end.clock.end_batch()
 
     def _pass(self, batch: FrameBatch, span: slice) -> tuple[Samples, Samples]:
-        """Returns what the frames leave of the samples, and the SI in that, valid within `span`."""
+        """Returns what the frames leave of the samples in `span`, and the SI in that."""
+        heard = self._si.heard[span]
         batch.refine()
-        rest = batch.subtracted_from(self._si.heard)
+        rest = batch.subtracted_from(heard)
         estimate = self._si.estimate(rest, _NOISE_SHARE * batch.noise(), span)
-        batch.equalise(self._si.heard - estimate)
+        batch.equalise(heard - estimate)
         batch.decide()
         return rest, estimate
 
     def _retry(self, batch: FrameBatch, result: Decoded, passes: int) -> None:
         """Further passes over the frames whose CRC fails, for as long as there is hope."""
-        rows, frames = np.arange(len(result.frames)), result.frames
+        rows, frames, origin = np.arange(len(result.frames)), result.frames, 0
         for _ in range(passes):
             failing = np.array([not frame.crc_ok for frame in frames])
             if not failing.any():
                 return
-            batch.keep(failing)
-            rows, before = rows[failing], batch.errors.mean()
-            self._pass(
-                batch, slice(max(result.extents[rows[0]][0], 0), result.extents[rows[-1]][1])
-            )
+            rows = rows[failing]
+            span = slice(max(result.extents[rows[0]][0], 0), result.extents[rows[-1]][1] + 1)
+            batch.keep(failing, span.start - origin)
+            origin, before = span.start, batch.errors.mean()
+            self._pass(batch, span)
             tried = [result.frames[row] for row in rows]
             frames = self._frames(batch, [f.header for f in tried], [f.position for f in tried])
             for row, frame in zip(rows, frames, strict=True):

@@ -104,15 +104,15 @@ class FrameBatch:
         )
         self.errors = np.fmax(errors, _MIN_ERROR)
 
-    def keep(self, frames: NDArray[np.bool_]) -> None:
-        """Drops the other frames."""
+    def keep(self, frames: NDArray[np.bool_], origin: int) -> None:
+        """Drops the other frames. The samples will begin `origin` later from now on."""
         blocks = frames[self._frame]
         self._responses, self.reliability = self._responses[frames], self.reliability[frames]
         self.frequency = self.frequency[frames]
         self._lay_out(self._counts[frames])
         self._bits, self._pilots = self._bits[blocks], self._pilots[blocks]
         self._places, self._heard = self._places[blocks], self._heard[blocks]
-        self._places["frame"] = self._frame
+        self._places["frame"], self._places["start"] = self._frame, self._places["start"] - origin
         self.symbols, self.errors = self.symbols[blocks], self.errors[blocks]
         self._turns = self._turns[blocks]
 

@@ -22,7 +22,8 @@ from .si_tracker import SiTracker, active_runs
 
 DEFAULT_PASSES, MAX_PASSES = 8, 32
 DEFAULT_SI_TAPS, MAX_SI_TAPS = 48, 512
-DEFAULT_LATENCY_SAMPLES, MAX_LATENCY_SAMPLES = 1 << 16, 1 << 22
+# Just under 5 ms at 15.36 MS/s.
+DEFAULT_LATENCY_SAMPLES, MAX_LATENCY_SAMPLES = 76_000, 1 << 22
 
 _MIN_BATCH = 1024
 _MAX_ROUNDS = 6
@@ -33,7 +34,7 @@ _MIN_SEARCH_LEN = 4096
 # Searches are costly, so they are spaced out while they fail: more so if packets arrive anyway.
 _SEARCH_SPACING, _RELAXED_SEARCH_SPACING = 1 << 17, 1 << 21
 # While every packet arrives and the model holds, it is updated only this often.
-_LEARNING_SPACING = 1 << 17
+_LEARNING_SPACING = 1 << 18
 _STATUS_SPACING = 1 << 18
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_NEWS_SAMPLES = 0.01
@@ -97,6 +98,9 @@ class Receiver(PairedStream):
                 f"latency_samples must be at least {lookahead + _MIN_BATCH} with a max_delay of "
                 f"{max_delay}, not {latency_samples}; raise the one or lower the other"
             )
+        # Once it has freed a block this large, glibc keeps a batch's arrays for the next one, and
+        # does not fault their pages in again.
+        np.empty(1 << 24, np.uint8)
         super().__init__(realtime)
 
     def reset(self) -> None:

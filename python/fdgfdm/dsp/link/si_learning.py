@@ -16,7 +16,7 @@ _RIDGE = 1e-7
 # A step is news if it explains this share of the residual, beyond what chance would.
 _NEWS_SHARE = 0.05
 # After this many samples, what was learnt counts half as much.
-_HALF_LIFE = 1 << 17
+_HALF_LIFE = 1 << 18
 
 
 class TrainingData:

@@ -25,7 +25,8 @@ _GAIN_TOLERANCE = 0.3
 
 def active_runs(own: Samples, floor: float = 0.0) -> NDArray[np.bool_]:
     """`floor` is a power that counts as the highest if none is higher."""
-    energies = np.nan_to_num(_kernels.run_products(own, own, RUN).real, posinf=0)
+    energies = _kernels.run_products(own, own, RUN).real
+    energies[~np.isfinite(energies)] = 0
     return energies > _ACTIVE_SHARE * max(energies.max(initial=0), floor * RUN)
 
 
@@ -95,19 +96,14 @@ class SiTracker:
         return self.heard - follow_phase(self.heard, self._echo, self._wander, unbiased=True)
 
     def estimate(self, rest: Samples, noise: float, span: slice) -> Samples:
-        """The SI within `span`, and zero elsewhere.
+        """The SI within `span`.
 
-        `rest` is `heard` less the far end's signal, and zero where that is unknown.
+        `rest` is `heard[span]` less the far end's signal, and zero where that is unknown.
         """
         if self.model is None:
             return np.zeros_like(rest)
         wander = self._wander._replace(noise=min(noise, self._wander.noise))
-        part = follow_phase(rest[span], self._echo[span], wander, unbiased=True)
-        if len(part) == len(rest):
-            return part
-        whole = np.zeros_like(rest)
-        whole[span] = part
-        return whole
+        return follow_phase(rest, self._echo[span], wander, unbiased=True)
 
     def search(self, heard: Samples) -> None:
         """Locks to the own signal in `heard`, which may have gaps, or raises NoLock."""

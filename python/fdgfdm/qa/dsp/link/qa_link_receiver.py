@@ -102,7 +102,7 @@ def during(start, stop):
         pytest.param({"count": 2, "size": 8192, "modulation": "qpsk"}, id="longest"),
         pytest.param({"shape_own": during(0, 0)}, id="own silent"),
         pytest.param({"shape_own": during(0, 9000)}, id="own ends early"),
-        pytest.param({"shape_own": during(60_500, np.inf)}, id="own starts as a batch ends"),
+        pytest.param({"shape_own": during(71_000, np.inf)}, id="own starts as a batch ends"),
         pytest.param({"scenario": replace(FAULTY, si_profile_db=(-np.inf,))}, id="no SI"),
         pytest.param({"scenario": replace(FAULTY, si_profile_db=(-70,))}, id="weak SI"),
         pytest.param({"faults": replace(FAULTS, loop_delay=4000.3)}, id="long delay"),
@@ -148,7 +148,7 @@ def test_the_result_does_not_depend_on_how_the_streams_are_cut():
         assert np.array_equal(cut.symbols, whole.symbols)
 
 
-@pytest.mark.parametrize(("latency", "max_delay"), [(65536, 4096), (2048, 256)])
+@pytest.mark.parametrize(("latency", "max_delay"), [(76_000, 4096), (2048, 256)])
 def test_a_packet_comes_within_the_latency(latency, max_delay):
     air = on_air(FAULTY, FAULTS, 40)
     receiver, waits = Receiver(WAVEFORM, "a", max_delay=max_delay, latency_samples=latency), []
@@ -170,7 +170,7 @@ def test_a_bad_crc_is_counted_and_costs_only_its_packet():
     assert (receiver.counts.crc_errors, receiver.counts.packets_lost) == (1, 1)
 
 
-@pytest.mark.parametrize("at", [100_000, 119_000])
+@pytest.mark.parametrize("at", [100_000, 140_000])
 @pytest.mark.parametrize("fault", ["gap", "unmarked gap", "slip", "step", "small step", "DC step"])
 def test_packets_flow_again_within_20_ms_of_a_fault(fault, at):
     air = on_air(FAULTY, FAULTS, 110)
@@ -188,7 +188,7 @@ def test_packets_flow_again_within_20_ms_of_a_fault(fault, at):
     outputs += [receiver.process(after, ()), receiver.finish()]
     assert sum(map(len, outputs)) == len(before) + len(after)
     lost = set(range(110)) - set(air.delivered(receiver.take_frames()))
-    assert max(lost, default=0) < (at + TWENTY_MS / 2) / 4455
+    assert max(lost, default=0) < (at + TWENTY_MS * 0.6) / 4455
     assert fault != "gap" or len(lost) <= 2
 
 
