@@ -78,8 +78,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     files = [_read(source) if source else None for source in sources]
     targets = _targets(args, sources)
     if args.linewidth_plot:
-        inputs = [*filter(None, sources), *options.input_files(args)]
-        check_output(args.linewidth_plot, PLOT_SUFFIXES, inputs)
+        check_output(args.linewidth_plot, PLOT_SUFFIXES, _inputs(args))
     with report.progress("Full duplex") as progress:
         directions = exchange(waveform, scenario, settings, args.seed, files, progress)
     results = {"full_duplex": summary(directions, scenario, settings)}
@@ -136,17 +135,18 @@ def _read(source: str) -> bytes:
         return path.read_bytes()
 
 
+def _inputs(args: argparse.Namespace) -> list[str]:
+    return [name for name in (args.file_a, args.file_b) if name] + options.input_files(args)
+
+
 def _targets(args: argparse.Namespace, sources: list[str | None]) -> dict[str, Path]:
     if args.output is None:
         return {}
     if not any(sources):
         raise InputError("-o is for the files that arrive; give --file-a or --file-b too")
-    folder, inputs = (
-        output_folder(args.output),
-        [*filter(None, sources), *options.input_files(args)],
-    )
+    folder = output_folder(args.output)
     return {
-        node: check_output(folder / f"from-{node}{Path(source).suffix}", (), inputs)
+        node: check_output(folder / f"from-{node}{Path(source).suffix}", (), _inputs(args))
         for node, source in zip(NODES, sources, strict=True)
         if source
     }

@@ -9,6 +9,7 @@ from ... import _kernels
 from ..arrays import TINY, Real, Samples
 from ..modem import Demodulator, Modulator
 from .frame_format import FrameFormat
+from .synchronizer import Placements
 
 # Bounds the gain in a deep fade, and in the bins where the signal has next to no power.
 _REGULARISATION = 1e-4
@@ -41,7 +42,7 @@ class BlockEqualizer:
         by_subcarrier = noise_gains.take(self._bins.T, axis=-1).mean(axis=1)
         return np.tile(1 / by_subcarrier, self._subsymbols)
 
-    def symbols(self, spectra: Samples, weights: Samples, places: NDArray[np.void]) -> Samples:
+    def symbols(self, spectra: Samples, weights: Samples, places: Placements) -> Samples:
         return self._demodulator.process(self.spectra.equalise(spectra, weights, places))
 
     def spectra_of(self, symbols: Samples) -> Samples:

@@ -127,7 +127,7 @@ class FrameBatch:
         blocks = self._counts + self._prior_blocks
         self._responses = far_end.estimator.refined(self._responses, errors, blocks)
 
-        places["phase"] = places["phase"] - np.angle(self._turns)
+        places["phase"] -= np.angle(self._turns)
         steps = np.angle(self._turns[:-1] * self._turns[1:].conj()) * (self._index[1:] > 0)
         drift = np.bincount(self._frame[1:], steps, len(blocks)) / (blocks - 1)
         self.frequency = self.frequency + drift / far_end.format.waveform.samples_per_block

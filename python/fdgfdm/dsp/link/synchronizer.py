@@ -10,6 +10,7 @@ from ... import _kernels
 from ..arrays import Real, Samples
 from .frame_format import FrameFormat
 
+Placements = NDArray[Any]
 # As the kernels' Placement.
 PLACEMENT = np.dtype(
     [("start", "i8"), ("frame", "i8"), ("phase", "f8"), ("frequency", "f8"), ("delay", "f8")]
@@ -37,7 +38,7 @@ class Preambles(NamedTuple):
         return Preambles._make(field[np.asarray(which)] for field in self)
 
 
-def placements(start: ArrayLike, frequency: ArrayLike, phase: ArrayLike = 0.0) -> NDArray[np.void]:
+def placements(start: ArrayLike, frequency: ArrayLike, phase: ArrayLike = 0.0) -> Placements:
     places = np.zeros(np.size(start), PLACEMENT)
     places["start"], places["frequency"], places["phase"] = start, frequency, phase
     return places
