@@ -3,10 +3,18 @@
 #include "simd.h"
 
 #include <algorithm>
-#include <array>
 
 namespace gr::fdgfdm
 {
+namespace
+{
+
+constexpr std::size_t strip_floats = 16;
+constexpr std::size_t strip_columns = strip_floats / 2;
+// With two vectors a row, the sums and the samples fill the registers.
+constexpr std::size_t tile_rows = 5;
+
+} // namespace
 
 PolyphaseMixer::PolyphaseMixer(const Sample* weights, std::size_t rows, std::size_t columns)
     : d_rows(rows), d_row_floats(2 * columns)
@@ -19,68 +27,106 @@ PolyphaseMixer::PolyphaseMixer(const Sample* weights, std::size_t rows, std::siz
             d_circulant &= std::equal(entry(i, j), entry(i, j) + columns, entry(i + 1, j + 1));
         }
     }
+    d_complex = std::any_of(weights, weights + rows * rows * columns,
+                            [](Sample weight) { return weight.imag() != 0; });
 
-    // Row i of a circulant matrix is its first row, written twice, read from entry rows - i.
-    const std::size_t stored = d_circulant ? 2 * rows : rows * rows;
-    for (std::size_t n = 0; n < stored; ++n) {
-        const Sample* source = entry(d_circulant ? 0 : n / rows, n);
-        for (std::size_t r = 0; r < columns; ++r) {
-            d_real.insert(d_real.end(), {source[r].real(), source[r].real()});
-            d_imag.insert(d_imag.end(), {-source[r].imag(), source[r].imag()});
+    // Entry (i, j) is number i + j * rows; if circulant, i - j + rows - 1.
+    d_entries = d_circulant ? 2 * rows - 1 : rows * rows;
+    for (std::size_t first = 0; first < columns; first += strip_columns) {
+        for (std::size_t n = 0; n < d_entries; ++n) {
+            const Sample* source = (d_circulant ? entry(n, rows - 1) : entry(n, n / rows)) + first;
+            Strip real{};
+            Strip imag{};
+            for (std::size_t r = 0; r < std::min(strip_columns, columns - first); ++r) {
+                real.parts[2 * r] = real.parts[2 * r + 1] = source[r].real();
+                imag.parts[2 * r] = -source[r].imag();
+                imag.parts[2 * r + 1] = source[r].imag();
+            }
+            d_weights.push_back(real);
+            if (d_complex) {
+                d_weights.push_back(imag);
+            }
         }
-    }
-    if (std::all_of(d_imag.begin(), d_imag.end(), [](float part) { return part == 0; })) {
-        d_imag.clear();
     }
 }
 
 struct PolyphaseMixer::Loop {
-    /// Computes `Vectors` vectors of every output row, starting `offset` floats into the rows.
-    template <std::size_t Lanes, std::size_t Vectors, bool Complex>
-    static void strip(const PolyphaseMixer& mixer, const float* in, float* out, std::size_t offset)
+    /// Computes `Rows` output rows from `row` on, `Vectors` wide, at `offset` floats into the rows.
+    template <std::size_t Lanes, std::size_t Vectors, std::size_t Rows, bool Complex>
+    static void tile(const PolyphaseMixer& mixer,
+                     const float* in,
+                     float* out,
+                     std::size_t row,
+                     std::size_t offset)
     {
+        constexpr std::ptrdiff_t parts = Complex ? 2 : 1;
         const std::size_t rows = mixer.d_rows;
         const std::size_t stride = mixer.d_row_floats;
-        for (std::size_t i = 0; i < rows; ++i) {
-            const std::size_t first = (mixer.d_circulant ? rows - i : i * rows) * stride;
-            std::array<simd::Floats<Lanes>, Vectors> sums{};
-            for (std::size_t at = offset; at < rows * stride; at += stride) {
-                for (std::size_t v = 0; v < Vectors; ++v) {
-                    const std::size_t index = at + v * Lanes;
-                    const auto samples = simd::load<Lanes>(in + index);
-                    sums[v] += simd::load<Lanes>(&mixer.d_real[first + index]) * samples;
+        const std::size_t entry = row + (mixer.d_circulant ? rows - 1 : 0);
+        const std::ptrdiff_t next_column =
+            mixer.d_circulant ? -1 : static_cast<std::ptrdiff_t>(rows);
+        const Strip* const first =
+            &mixer.d_weights[(offset / strip_floats * mixer.d_entries + entry) * parts];
+
+        std::array<std::array<simd::Floats<Lanes>, Vectors>, Rows> sums{};
+        for (std::size_t j = 0; j < rows; ++j) {
+            const Strip* const weights =
+                first + static_cast<std::ptrdiff_t>(j) * next_column * parts;
+            for (std::size_t v = 0; v < Vectors; ++v) {
+                const std::size_t at = offset % strip_floats + v * Lanes;
+                const auto samples = simd::load<Lanes>(in + j * stride + offset + v * Lanes);
+                for (std::size_t i = 0; i < Rows; ++i) {
+                    sums[i][v] += simd::load<Lanes>(&weights[i * parts].parts[at]) * samples;
                     if constexpr (Complex) {
-                        sums[v] += simd::load<Lanes>(&mixer.d_imag[first + index]) *
-                                   simd::swap_pairs(samples);
+                        sums[i][v] += simd::load<Lanes>(&weights[i * parts + 1].parts[at]) *
+                                      simd::swap_pairs(samples);
                     }
                 }
             }
+        }
+        for (std::size_t i = 0; i < Rows; ++i) {
             for (std::size_t v = 0; v < Vectors; ++v) {
-                simd::store(out + i * stride + offset + v * Lanes, sums[v]);
+                simd::store(out + (row + i) * stride + offset + v * Lanes, sums[i][v]);
             }
         }
     }
 
-    template <std::size_t Lanes, bool Complex>
-    static void all_strips(const PolyphaseMixer& mixer, const float* in, float* out)
+    /// All the rows from `row` on, in the tallest tiles that fit.
+    template <std::size_t Lanes, std::size_t Vectors, std::size_t Rows, bool Complex>
+    static void tiles(const PolyphaseMixer& mixer,
+                      const float* in,
+                      float* out,
+                      std::size_t row,
+                      std::size_t offset)
     {
-        constexpr std::size_t unroll = 4;
+        for (; row + Rows <= mixer.d_rows; row += Rows) {
+            tile<Lanes, Vectors, Rows, Complex>(mixer, in, out, row, offset);
+        }
+        if constexpr (Rows > 1) {
+            tiles<Lanes, Vectors, Rows - 1, Complex>(mixer, in, out, row, offset);
+        }
+    }
+
+    template <std::size_t Lanes, bool Complex>
+    static void strips(const PolyphaseMixer& mixer, const float* in, float* out)
+    {
+        constexpr std::size_t vectors = Lanes < strip_floats ? 2 : 1;
         std::size_t offset = 0;
-        for (; offset + unroll * Lanes <= mixer.d_row_floats; offset += unroll * Lanes) {
-            strip<Lanes, unroll, Complex>(mixer, in, out, offset);
+        for (; offset + vectors * Lanes <= mixer.d_row_floats; offset += vectors * Lanes) {
+            tiles<Lanes, vectors, tile_rows, Complex>(mixer, in, out, 0, offset);
         }
         for (; offset < mixer.d_row_floats; offset += 2) {
-            strip<2, 1, Complex>(mixer, in, out, offset);
+            tiles<2, 1, 1, Complex>(mixer, in, out, 0, offset);
         }
     }
 
     template <std::size_t Lanes>
     static void run(const PolyphaseMixer* mixer, const float* in, float* out)
     {
-        if (mixer->d_imag.empty()) {
-            all_strips<Lanes, false>(*mixer, in, out);
+        if (mixer->d_complex) {
+            strips<Lanes, true>(*mixer, in, out);
         } else {
-            all_strips<Lanes, true>(*mixer, in, out);
+            strips<Lanes, false>(*mixer, in, out);
         }
     }
 };

@@ -2,6 +2,7 @@
 
 #include <gnuradio/fdgfdm/batched_fft.h>
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -23,11 +24,16 @@ private:
 
     std::size_t d_rows;
     std::size_t d_row_floats;
-    // A circulant matrix, which any single prototype gives, is stored as one column.
+    bool d_complex = false;
+    // Of a circulant matrix, which any single prototype gives, only the diagonals are stored.
     bool d_circulant = true;
-    // Each weight as (re, re) and (-im, im), to multiply interleaved samples without shuffling.
-    std::vector<float> d_real;
-    std::vector<float> d_imag; // empty if all weights are real
+    // For a strip of columns after another, so that they are read in order, and entry by entry:
+    // each weight as (re, re), and if complex as (-im, im), to suit interleaved samples.
+    struct alignas(64) Strip {
+        std::array<float, 16> parts;
+    };
+    std::vector<Strip> d_weights;
+    std::size_t d_entries;
 };
 
 } // namespace gr::fdgfdm

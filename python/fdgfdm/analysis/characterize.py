@@ -1,7 +1,7 @@
 """Estimates a front end's impairments from what it sent and what it received.
 
-The model is received = u + g_rx u* + dc, with u = (h * amplifier(x + g_tx x*)) rotation + noise. The
-rotation holds the CFO and both oscillators' phase noise.
+The model is received = u + g_rx u* + dc, with u = (h * amplifier(x + g_tx x*)) rotation + noise.
+The rotation holds the CFO and both oscillators' phase noise.
 """
 
 from dataclasses import dataclass

@@ -9,7 +9,8 @@ class block_aligner(PairedBlock):
     """Takes a radio's loop delay out of the received stream, ahead of the demodulator.
 
     It searches the first 8,192 samples (or twice `max_delay`), which pass unaligned, and then drops
-    as many samples as the loop delays. It checks again now and then, and follows a slip.
+    as many samples as the loop delays, fractions included. It checks again now and then, and
+    follows a slip.
 
     In, received: from the radio.
     In, own: the samples that this node sends.
@@ -29,7 +30,7 @@ class block_aligner(PairedBlock):
     def __init__(
         self,
         waveform: dsp.Waveform,
-        delay: int | None = None,
+        delay: float | None = None,
         max_delay: int = DEFAULT_MAX_DELAY,
         realtime: bool = False,
         samp_rate: float | None = None,
@@ -38,6 +39,6 @@ class block_aligner(PairedBlock):
         self._aligner = dsp.Aligner(waveform, delay, max_delay, realtime)
         super().__init__(PairedWorker("block_aligner", self._aligner, samp_rate, start_time))
 
-    def delay(self) -> int | None:
+    def delay(self) -> float | None:
         """The delay that is being taken out, or None before the first lock."""
         return self._aligner.delay

@@ -45,7 +45,7 @@ class RadioEvents:
             self._start = int(seconds), fraction
 
     def gaps(self, tags: list[Any]) -> list[tuple[int, int]]:
-        """(position, samples missing before it) for each `rx_time` that disagrees with the count."""
+        """(position, samples lost before it) for each `rx_time` that disagrees with the count."""
         found = []
         # A sample's rate is needed to read its time.
         for tag in sorted(tags, key=lambda tag: (tag.offset, str(tag.key) != "rx_rate")):
@@ -79,7 +79,8 @@ class RadioEvents:
                 f"the host is too slow for the radio ({faults} gaps, underflows and late packets)"
             )
             if self.samp_rate and (lost := self.counts["lost_samples"]) > samples / 100:
-                problem += f": it keeps up with about {self.samp_rate * samples / (samples + lost) / 1e6:.3g} MS/s"
+                kept_msps = self.samp_rate * samples / (samples + lost) / 1e6
+                problem += f": it keeps up with about {kept_msps:.3g} MS/s"
             problem += '; lower the rate ("fdgfdm bench" gives the highest that it sustains)'
         return self.counts | ({"radio_warning": problem} if problem else {})
 
@@ -89,8 +90,8 @@ class RadioEvents:
         self.samp_rate = rate
         if self._asked_rate and abs(rate / self._asked_rate - 1) > _RATE_TOLERANCE:
             self._problem = (
-                f"wrong rate: the radio runs at {rate / 1e6:.6g} MS/s, not {self._asked_rate / 1e6:.6g}; "
-                "choose a master clock that is a whole multiple of the rate"
+                f"wrong rate: the radio runs at {rate / 1e6:.6g} MS/s, "
+                f"not {self._asked_rate / 1e6:.6g}; use a master clock that is a multiple of that"
             )
 
     def _newly_missing(self, tag: Any) -> int:

@@ -31,7 +31,7 @@ class VirtualRadio:
         waveform: Gives the unit of the scenario's CFO. Any signal may be sent.
         scenario: Both nodes' front ends at gains of 0 dB, for signals of 0.2 rms. Its `samp_rate`
             is the rate that is asked for.
-        loop_delay: From a sink to its own source, in samples.
+        loop_delay: From a sink to either source, in samples. The far end's is rounded.
         distortion_db: The amplifier's, at a TX gain of 0 dB; None for none.
         dc_offset: In units of full scale.
         adc_bits: 0 for no rounding. Both directions clip I and Q at 1.0.
@@ -56,7 +56,11 @@ class VirtualRadio:
             clock = checks.positive("master_clock_rate", master_clock_rate)
             self.samp_rate = clock / max(round(clock / self.samp_rate), 1)
         self._paced, self._seed = checks.flag("paced", paced), checks.integer("seed", seed)
-        faults = LinkFaults(distortion_db=distortion_db, loop_delay=loop_delay)
+        faults = LinkFaults(
+            distortion_db=distortion_db,
+            loop_delay=loop_delay,
+            far_delay=round(checks.number("loop_delay", loop_delay, 0)),
+        )
         # An offset between two radios has opposite signs at the two ends.
         scenarios = scenario, replace(scenario, desired_cfo=-scenario.cfos[1])
         self.nodes = {
@@ -70,6 +74,9 @@ class VirtualRadio:
         # The nodes whose sink or source exists and has not stopped: the others wait for them.
         self._sending: set[str] = set()
         self._receiving: set[str] = set()
+
+    def __repr__(self) -> str:
+        return f"VirtualRadio at {self.samp_rate / 1e6:g} MS/s"
 
     def inject(
         self, fault: str, node: str = "a", samples: int | None = None, at: int | None = None

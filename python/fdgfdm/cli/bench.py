@@ -56,9 +56,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             f"{growth['memory_growth_mb']:+.0f} MB"
         )
     for name, rate in result.get("sustained_samp_rate", {}).items():
-        report.say(
-            f"This host sustains about {rate / 1e6:.1f} MS/s for the {name}, with headroom for a radio."
-        )
+        report.say(f"With a radio, this host should sustain {rate / 1e6:.1f} MS/s for the {name}.")
     if "latency" in chosen:
         from ..experiments.bench_flowgraphs import worst_latency_ms
 

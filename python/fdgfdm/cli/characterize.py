@@ -58,7 +58,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if found.images_db:
         caveats.pop("image_db", None)
     if args.output:
-        comment = f"Measured by fdgfdm characterize. The loop delay was {found.profile.delay:.2f} samples."
+        comment = f"From fdgfdm characterize, at a loop delay of {found.profile.delay:.2f} samples."
         save_scenario(args.output, waveform, scenario, comment, caveats)
 
     result = {key: value for key, value in measured.items() if key != "desired_profile_db"} | {

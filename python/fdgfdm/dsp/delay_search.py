@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .arrays import TINY, Complex, Samples, power
+from .arrays import TINY, Complex, Real, Samples, power
 
 DEFAULT_MAX_DELAY = 4096
 MAX_DELAY_LIMIT = 1 << 20
@@ -26,7 +26,7 @@ class Echo(NamedTuple):
     delay: float
     frequency: float
     """In cycles a sample."""
-    first_delay: int
+    first_delay: float
     """The earliest path, up to `spread` samples before the strongest, and within 15 dB of it."""
 
 
@@ -78,10 +78,30 @@ def find_echo(
         raise NoLock(f"the delay is {delay} samples, beyond max_delay = {max_delay}; raise that")
 
     lag = int(lags[strengths.argmax()])
-    earlier = power(best.values.take(np.arange(lag - spread, lag + 1), mode="wrap"))
-    floor = earlier[-1] * max(10**-1.5, min(1.0, 0.5 * _MIN_PROMINENCE / best.prominence))
-    first = lag - spread + int(np.argmax(earlier >= floor))
-    return Echo(lag + own_lead + _fraction(best.values, lag), frequency, first + own_lead)
+    fractions = np.linspace(-0.6, 0.6, 121)
+    fraction = float(fractions[_strengths_between(best.values, lag, fractions).argmax()])
+    peak = round(lag + own_lead + fraction, 2) + 0.0
+    lead = 0
+    if spread:
+        steady = heard * np.exp(-2j * np.pi * frequency * np.arange(len(heard)))
+        lead = _first_path_lead(steady, sent, lag, fraction, spread, best.prominence)
+    return Echo(peak, frequency, round(peak - lead, 2))
+
+
+def _first_path_lead(
+    heard: Complex, sent: Complex, lag: int, fraction: float, spread: int, prominence: float
+) -> int:
+    """From the plain correlation, since whitening would mirror the later paths ahead of the peak."""
+    size = fft.next_fast_len(len(heard) + len(sent))
+    values = fft.ifft(fft.fft(heard, size) * fft.fft(sent, size).conj())
+    nearby = range(lag - spread, lag + spread + 1)
+    around = np.concatenate(
+        [_strengths_between(values, each, np.array([fraction])) for each in nearby]
+    )
+    floor = around[spread] * max(10**-1.5, 0.5 * _MIN_PROMINENCE / prominence)
+    # A band-limited signal's sidelobes lie alike on both sides of the peak, and are no paths.
+    paths = np.flatnonzero(((around >= floor) & (around > 4 * around[::-1]))[:spread])
+    return spread - int(paths[0]) if len(paths) else 0
 
 
 def _centred(samples: Samples | Complex) -> Complex:
@@ -121,11 +141,9 @@ def _carrier_offset(heard: Complex, sent: Complex) -> float:
     return float(fft.fftfreq(size)[power(spectrum).argmax()])
 
 
-def _fraction(correlation: Complex, lag: int) -> float:
-    """Where the band-limited correlation peaks, relative to `lag`."""
+def _strengths_between(correlation: Complex, lag: int, fractions: Real) -> Real:
+    """The power of the band-limited correlation at lag + each of `fractions`."""
     offsets = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    candidates = np.linspace(-0.6, 0.6, 121)
-    distance = candidates[:, None] - offsets
+    distance = fractions[:, None] - offsets
     kernel = np.sinc(distance) * np.cos(np.pi * distance / (2 * _NEIGHBOURS + 2)) ** 2
-    strengths = power(kernel @ correlation.take(lag + offsets, mode="wrap"))
-    return round(float(candidates[strengths.argmax()]), 2) + 0.0
+    return power(kernel @ correlation.take(lag + offsets, mode="wrap"))

@@ -11,7 +11,7 @@ from .channel import Channel
 from .impairments import Stage
 
 MAX_LOOP_DELAY = 1 << 22
-_SINC_HALF_WIDTH = 16
+SINC_HALF_WIDTH = 16
 _DRIFT_TONES = 4
 
 
@@ -53,6 +53,13 @@ class Adc(Stage):
         return np.clip(parts, -self._full_scale, self._full_scale - self._step).view(np.complex64)
 
 
+def fractional_delay_taps(fraction: float, half_width: int) -> Samples:
+    """A windowed sinc that delays by half_width - 1 + fraction."""
+    time = np.arange(1 - half_width, half_width + 1) - fraction
+    taps = np.sinc(time) * np.cos(np.pi * time / (2 * half_width + 1)) ** 2
+    return (taps / taps.sum()).astype(np.complex64)
+
+
 class LoopDelay(Stage):
     """A delay of whole or fractional samples. A fraction takes a windowed sinc of 32 taps.
 
@@ -62,12 +69,10 @@ class LoopDelay(Stage):
     def __init__(self, delay: float) -> None:
         self.delay = checks.number("delay", delay, 0, MAX_LOOP_DELAY)
         whole, fraction = divmod(self.delay, 1)
-        taps, self._line_len = np.ones(1), int(whole)
+        taps, self._line_len = np.ones(1, np.complex64), int(whole)
         if fraction:
-            half = min(_SINC_HALF_WIDTH, int(whole) + 1)
-            time = np.arange(1 - half, half + 1) - fraction
-            taps = np.sinc(time) * np.cos(np.pi * time / (2 * half + 1)) ** 2
-            taps, self._line_len = taps / taps.sum(), int(whole) + 1 - half
+            half = min(SINC_HALF_WIDTH, int(whole) + 1)
+            taps, self._line_len = fractional_delay_taps(fraction, half), int(whole) + 1 - half
         self._filter = Channel(taps)
         self.reset()
 

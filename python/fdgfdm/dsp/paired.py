@@ -76,7 +76,7 @@ class PairedStream(ABC):
         return self.process(NO_SAMPLES, NO_SAMPLES)
 
     def mark_gap(self, missing: int) -> None:
-        """Says that this many received samples were lost before the next one. It may be negative."""
+        """This many received samples were lost before the next one. It may be negative."""
         self._behind_gap.append(int(missing))
 
     def expect_slip(self) -> None:  # noqa: B027 (a hint, which an algorithm need not take)
@@ -92,7 +92,7 @@ class PairedStream(ABC):
         return events
 
     def _drain(self) -> list[Samples]:
-        pieces = []
+        pieces: list[Samples] = []
         while True:
             if self._position < self._received.stop:
                 if (piece := self._advance()) is None:

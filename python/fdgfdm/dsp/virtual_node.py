@@ -1,4 +1,4 @@
-"""One simulated radio on a device timeline, counted in samples, with the faults that radios have."""
+"""One simulated radio on a timeline of samples, with the faults that radios have."""
 
 import bisect
 from typing import NamedTuple

@@ -33,8 +33,7 @@ _WARM_UP = 1 << 19
 
 class Graph(NamedTuple):
     flowgraph: Any
-    count: Callable[[], int]
-    """The samples that have passed."""
+    samples_passed: Callable[[], int]
     is_ready: Callable[[], bool] = lambda: True
     """Whether its start-up is over."""
 
@@ -69,14 +68,14 @@ def steady_run(graph: Graph, samples: int) -> Run:
                 raise RuntimeError("a benchmark's flowgraph has stalled")
             time.sleep(_POLL_S)
             peak_mb = max(peak_mb, memory_mb())
-        return graph.count(), time.perf_counter()
+        return graph.samples_passed(), time.perf_counter()
 
     graph.flowgraph.start()
     try:
         first, began = wait_for(
-            lambda: graph.count() >= min(_WARM_UP, samples // 4) and graph.is_ready()
+            lambda: graph.samples_passed() >= min(_WARM_UP, samples // 4) and graph.is_ready()
         )
-        last, ended = wait_for(lambda: graph.count() >= first + samples)
+        last, ended = wait_for(lambda: graph.samples_passed() >= first + samples)
     finally:
         graph.flowgraph.stop()
         graph.flowgraph.wait()

@@ -84,7 +84,8 @@ def train_models(
     checks.integer("max_delay", max_delay, 0, MAX_DELAY_LIMIT)
     if stop < MIN_TRAINING_SAMPLES:
         raise InputError(
-            f"{rx.name}: the training part has {stop} samples, and needs at least {MIN_TRAINING_SAMPLES}"
+            f"{rx.name}: the training part has {stop} samples, "
+            f"and needs at least {MIN_TRAINING_SAMPLES}"
         )
     fits = train(_latest_training_data(tx, rx, stop, max_delay), model)
     candidates = [Candidate(fit.model, ratio_db(1, fit.error)) for fit in fits]

@@ -30,12 +30,18 @@ class RadioLink(gr.top_block):
         self,
         payloads: dict[str, Iterable[bytes]],
         on_frame: Callable[[str, Frame], None],
-        **radio_options: float,
+        seed: int = 0,
+        master_clock_rate: float | None = None,
     ) -> None:
         super().__init__("fdgfdm radio link")
         waveform = Waveform()
         self.radio = blocks.VirtualRadio(
-            waveform, STATION, distortion_db=-35, dc_offset=0.02, **radio_options
+            waveform,
+            STATION,
+            distortion_db=-35,
+            dc_offset=0.02,
+            master_clock_rate=master_clock_rate,
+            seed=seed,
         )
         self.receivers, self._ends = {}, []
         for node in NODES:

@@ -65,7 +65,9 @@ def _model(document: dict[str, Any]) -> SiModel:
     return SiModel(
         checks.choice("name", document["name"], MODELS),
         checks.number("delay", document["delay"], -_MAX_LAG, _MAX_LAG),
-        *(checks.positive(name, document[name]) for name in ("own_rms", "si_rms", "peak")),
+        checks.positive("own_rms", document["own_rms"]),
+        checks.positive("si_rms", document["si_rms"]),
+        checks.positive("peak", document["peak"]),
         branches=branches,
         dc=complex(complex_array("dc", document["dc"])),
         rx_image=complex(complex_array("rx_image", document["rx_image"])),

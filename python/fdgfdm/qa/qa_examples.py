@@ -1,5 +1,6 @@
 """Compiles every example against an install, and runs it under Xvfb from another folder."""
 
+import importlib.util
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,9 @@ EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run")
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_example_shows_what_its_note_says(install, tmp_path, name):
+    if "usrp" in name and importlib.util.find_spec("gnuradio.uhd") is None:
+        pytest.skip("this GNU Radio has no gr-uhd")
+
     def call(*command):
         done = subprocess.run(
             command, env=install.environment, cwd=tmp_path, capture_output=True, text=True

@@ -18,6 +18,7 @@ DEFINITIONS = {
 }
 # Values for the fields that some choices need and that have no usable default.
 FILLED_IN = {
+    "fdgfdm_recording_source": {"source": "response.npy"},
     "fdgfdm_si_channel": {"path": "response.npy"},
     "fdgfdm_desired_channel": {"path": "response.npy"},
     "fdgfdm_canceller": {"path": "model.json"},
@@ -68,6 +69,7 @@ def place(platform, key, settings):
     contents = [
         ("fdgfdm_waveform", {"id": "waveform"}),
         ("fdgfdm_scenario", {"id": "scenario"}),
+        ("fdgfdm_virtual_radio", {"id": "radio"}),
         ("variable", {"id": "samp_rate", "value": "1e6"}),
         (key, {"id": "block"} | FILLED_IN.get(key, {}) | settings),
     ]

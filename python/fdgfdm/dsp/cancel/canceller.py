@@ -24,7 +24,7 @@ SLIP_REACH = 1 << 18
 _STEP = _kernels.GainTracker.step_len
 _STATUS_SAMPLES = 1 << 17
 _MIN_ACTIVE_SAMPLES = 512
-_TAP_SAMPLES = 4096
+_INSPECTED_SAMPLES = 4096
 _TAP_STEP_SHARE = 0.25
 _GAIN_STEP_DB = 3.0
 _BROKEN_DB = 10.0
@@ -72,7 +72,7 @@ class Canceller(PairedStream):
         self._epoch_stop = self._epoch_len
         self._aligned_from = 0
         self._reported_at = 0
-        self._cancellation_db = self._best_cancellation_db = self._clipping = self._level = 0.0
+        self._cancellation_db = self._trained_db = self._clipping = self._level = 0.0
         self.tracking = self._track
         self.forget()
         if self._initial is not None:
@@ -88,6 +88,7 @@ class Canceller(PairedStream):
         self._watchdog = Watchdog()
         self._cause: str | None = None
         self._failures = 0
+        self._reference_gain = 1.0
         self._retrain_asked = self._just_improved = False
 
     def retrain(self) -> None:
@@ -104,24 +105,22 @@ class Canceller(PairedStream):
 
     def status(self) -> dict[str, Any]:
         report: dict[str, Any] = {
-            "cancellation_db": self._cancellation_db,
+            "state": "training",
+            "cancellation_db": 0.0,
             "clipping": self._clipping,
         }
-        if self._tracker is None or self._trained is None:
-            state = (
-                {"state": "not locked", "cause": self._cause}
-                if self._cause
-                else {"state": "training"}
+        if self._cause:
+            report.update(state="not locked", cause=self._cause)
+        elif self._trained:
+            report.update(
+                state="tracking" if self.tracking else "frozen",
+                model=str(self._trained),
+                delay=self._trained.delay,
+                cancellation_db=self._cancellation_db,
             )
-            return state | report | {"cancellation_db": 0.0}
-        warning = clipping_warning(self._clipping) or self._trained.warning
-        state = "tracking" if self.tracking else "frozen"
-        report = {
-            "state": state,
-            "model": str(self._trained),
-            "delay": self._trained.delay,
-        } | report
-        return report | ({"warning": warning} if warning else {})
+            if warning := clipping_warning(self._clipping) or self._trained.warning:
+                report["warning"] = warning
+        return report
 
     def _advance(self) -> Samples | None:
         if self._position == self._epoch_stop:
@@ -146,17 +145,12 @@ class Canceller(PairedStream):
         self._aligned_from = self._position
 
     def _end_epoch(self) -> None:
-        before = self._trained, self._tracker is None, self._cause
+        before = self._trained, self._cause
         if self._position - self._epoch_len >= self._aligned_from:
             self._supervise()
-        if before != (self._trained, self._tracker is None, self._cause) or (
-            self._position - self._reported_at >= _STATUS_SAMPLES
-        ):
-            self._clipping = float(
-                clipped(
-                    self._received.read(self._position - min(self._epoch_len, 4096), self._position)
-                ).mean()
-            )
+        is_due = self._position - self._reported_at >= _STATUS_SAMPLES
+        if is_due or before != (self._trained, self._cause):
+            self._clipping = float(clipped(self._received.read(*self._last_of_epoch())).mean())
             self._reported_at = self._position
             self._events.append(self.status())
 
@@ -168,6 +162,7 @@ class Canceller(PairedStream):
     def _supervise(self) -> None:
         wanted = self._tracker is None or self._review(self._tracker) or self._retrain_asked
         if wanted and self._job is None:
+            self._watchdog.training_begins(self._level)
             self._job = self._start_training()
         if self._job is not None and self._job.done():
             job, self._job = self._job, None
@@ -184,10 +179,8 @@ class Canceller(PairedStream):
         self._measure(totals)
         if not self.tracking:
             return False
-        start = self._position - min(self._epoch_len, _TAP_SAMPLES)
-        moved = tracker.follow_taps(
-            self._residual.read(start, self._position), self._own.read, start
-        )
+        start, stop = self._last_of_epoch()
+        moved = tracker.follow_taps(self._residual.read(start, stop), self._own.read, start)
         gain_change_db = ratio_db(abs(tracker.gain) ** 2, self._reference_gain**2)
         if totals.jumps or moved > _TAP_STEP_SHARE or abs(gain_change_db) > _GAIN_STEP_DB:
             self._reference_gain = abs(tracker.gain)
@@ -224,10 +217,8 @@ class Canceller(PairedStream):
         """The full search over models comes only after a cheaper fit has shown a need for it."""
         if self._retrain_asked or (self._plan != self._choice and self._just_improved):
             return self._choice
-        broken = self._tracker is None or self._cancellation_db < min(
-            _BROKEN_DB, self._best_cancellation_db - _BROKEN_DB
-        )
-        if self.realtime and broken and self._track:
+        broken = self._cancellation_db < min(_BROKEN_DB, self._trained_db - _BROKEN_DB)
+        if self.realtime and self._track and (broken or self._tracker is None):
             return QUICK
         if self._choice == "auto" and self._trained is not None and self._tracker is not None:
             return "polynomial" if self._trained.name == "polynomial" else "cascade"
@@ -238,12 +229,12 @@ class Canceller(PairedStream):
         tracker, start = Tracker(candidate), self._position - self._epoch_len
         # Both begin an epoch ago, so the first part, in which the new tracker settles, is left out.
         settled = start + self._epoch_len // 4 // _STEP * _STEP
+        # Own samples from beyond the epoch may not have come yet, and so must not count.
+        stop = max(self._position + min(candidate.lags.start, 0) // _STEP * _STEP, settled)
         tracker.cancel(self._received.read(start, settled), self._own.read, start, True)
         tracker.take_totals()
-        new = tracker.cancel(
-            self._received.read(settled, self._position), self._own.read, settled, True
-        )
-        old = self._residual.read(settled, self._position)
+        new = tracker.cancel(self._received.read(settled, stop), self._own.read, settled, True)
+        old = self._residual.read(settled, stop)
         flattery = 0.02 + 2 * candidate.weight_count / self._epoch_len
         better = power(new).sum() < (1 - flattery) * power(old).sum()
         self._just_improved = bool(better or self._tracker is None or self._retrain_asked)
@@ -258,7 +249,7 @@ class Canceller(PairedStream):
     def _use(self, tracker: Tracker, model: SiModel) -> None:
         self._tracker, self._trained, self._cause = tracker, model, None
         self._reference_gain = abs(tracker.gain)
-        self._best_cancellation_db = self._cancellation_db
+        self._trained_db = self._cancellation_db
 
     def _fail(self, cause: str) -> None:
         self._failures += 1
@@ -268,6 +259,10 @@ class Canceller(PairedStream):
         if self.own_lead >= MAX_OWN_HISTORY:
             cause = f"TX is over {MAX_OWN_HISTORY} samples ahead of RX: give both one start time"
         self._tracker, self._cause = None, cause
+
+    def _last_of_epoch(self) -> tuple[int, int]:
+        """The part that the taps and the clipping are judged by."""
+        return self._position - min(self._epoch_len, _INSPECTED_SAMPLES), self._position
 
     def _own_reach(self, slipped: bool) -> int:
         """How far before a received sample the own samples may lie that explain it."""

@@ -82,7 +82,7 @@ class LaggedFit:
         """Each signal's taps, and the constant."""
         moments = self._fitted
         if use_held_out:
-            moments = Moments._make(a + b for a, b in zip(moments, self._held, strict=True))
+            moments = Moments._make(map(np.add, moments, self._held))
         solution = moments.solve(self._columns(spans), self._ridge)
         *taps, constant = np.split(solution, np.cumsum([len(span) for span in spans]))
         return taps, complex(constant[0])

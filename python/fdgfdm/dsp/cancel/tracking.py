@@ -27,7 +27,7 @@ class Totals(NamedTuple):
 
 
 class Tracker:
-    """Gain and DC follow every few samples, in the kernel; the taps when `follow_taps` is called."""
+    """Gain and DC follow every few samples, in the kernel; the taps in `follow_taps`."""
 
     def __init__(self, model: SiModel) -> None:
         self._model = model

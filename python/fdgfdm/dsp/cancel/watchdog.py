@@ -3,6 +3,7 @@
 from ..arrays import ratio_db
 
 _LEVEL_CHANGE_DB = 3.0
+_MAX_LEVELS = 32
 _MAX_REST_EPOCHS = 8
 
 
@@ -36,12 +37,15 @@ class Watchdog:
         self._epochs_to_wait -= 1
         return self._epochs_to_wait < 0
 
+    def training_begins(self, residual_level: float) -> None:
+        """An alarm from now on stands, as this training may end later and cannot answer it."""
+        self._epochs_to_wait = None
+        self._tried_levels = [*self._tried_levels[-_MAX_LEVELS:], residual_level]
+
     def trained(self, residual_level: float, improved: bool) -> None:
         """`residual_level` is what the model in use now leaves."""
-        self._epochs_to_wait = None
         if improved:
-            self._tried_levels.clear()
-        self._tried_levels.append(residual_level)
+            self._tried_levels = [residual_level]
         self._rest_epochs = 0 if improved else min(2 * self._rest_epochs + 1, _MAX_REST_EPOCHS)
 
     def calm(self) -> None:

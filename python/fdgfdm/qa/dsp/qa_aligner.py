@@ -55,10 +55,26 @@ def test_the_first_path_lands_on_the_start_of_the_prefix(delay):
     assert error_db(out[8300:25_000], echo[8300:25_000]) < -100
 
 
+@pytest.mark.parametrize("given", [None, 80.3])
+def test_a_fraction_of_a_sample_is_taken_out_too(given):
+    own = signal.resample_poly(noise(15_000), 4, 3)
+    out = dsp.Aligner(Waveform(), given).process(delayed(own, 80.3), own)
+    assert error_db(out[8300:19_000], own[8300:19_000]) < -33
+
+
+def test_zeros_stand_in_for_a_gap():
+    own, aligner = noise(30_000), dsp.Aligner(Waveform())
+    received = delayed(own, 80)
+    out = aligner.process(received[:10_000], own)
+    aligner.mark_gap(1000)
+    out = np.concatenate([out, aligner.process(received[11_000:], [])])
+    assert error_db(out[10_920:], own[10_920:-80]) < -100
+
+
 def test_the_aligner_follows_a_slip():
     own = noise(300_000)
     received = np.concatenate([delayed(own, 80)[:100_000], delayed(own, 380)[100_000:]])
     aligner = dsp.Aligner(Waveform())
     out = aligner.process(received, own)
-    assert [event["delay"] for event in aligner.take_events()] == [80, 380]
+    assert [event["delay"] for event in aligner.take_events()] == [80, 380, 380]
     assert error_db(out[280_000:], own[280_000:-380]) < -100

@@ -1,8 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 from gnuradio import fdgfdm
 from gnuradio.fdgfdm import InputError, dsp
 from gnuradio.fdgfdm.files.model_file import save_model
+from radio_support import wait_until
 from scenes import floor, self_interference, transmitted
 
 from support import error_db, noise, pieces, power_db
@@ -71,10 +74,11 @@ def test_scale_does_not_matter(rx_scale, tx_scale):
     assert power_db(out[LATE] / rx_scale) < -49
 
 
-def test_output_is_identical_however_the_streams_are_cut():
-    received, own = (SI + NOISE)[:60_000], X[:60_000]
+@pytest.mark.parametrize("delay", [45, -900])
+def test_output_is_identical_however_the_streams_are_cut(delay):
+    received, own = (self_interference(X, delay) + NOISE)[:60_000], X[:60_000]
     canceller = dsp.Canceller("cascade")
-    cuts = zip(pieces(60_000, 1, 40), pieces(60_000, 2, 40), strict=True)
+    cuts = zip(pieces(60_000, 1, 400), pieces(60_000, 2, 400), strict=True)
     out = [canceller.process(received[a], own[b]) for a, b in cuts]
     assert np.array_equal(np.concatenate([*out, canceller.flush()]), cancelled(received, own)[0])
 
@@ -141,6 +145,19 @@ def test_a_gap_in_the_received_stream_costs_nothing_once_it_is_marked():
     assert power_db(out[:30_000]) < -49
 
 
+def test_a_slip_while_it_trains_in_the_background_is_not_missed(monkeypatch):
+    earlier = cancelled((SI + NOISE)[:20_000])[1].model
+    may_finish, train_on = threading.Event(), dsp.cancel.canceller.train_on
+    monkeypatch.setattr(
+        dsp.cancel.canceller, "train_on", lambda *a: may_finish.wait(60) and train_on(*a)
+    )
+    canceller = dsp.Canceller("cascade", realtime=True, trained=earlier)
+    slipped = self_interference(X, 345) + NOISE
+    canceller.process(np.concatenate([(SI + NOISE)[:20_000], slipped[20_000:]]), X)
+    may_finish.set()
+    wait_until(lambda: len(canceller.process(slipped, X)) and canceller.status()["delay"] > 344)
+
+
 def test_freeze_holds_the_model_and_retrain_replaces_it():
     canceller, received = (
         dsp.Canceller("cascade"),
@@ -175,7 +192,8 @@ VERSION_1 = """{"format": "fdgfdm-canceller", "version": 1, "name": "cascade", "
  "branches": [{"carrier_order": 1, "envelope_order": 0, "envelope_lag": 0, "first_lag": 2,
    "taps": {"real": [0], "imag": [1]}}],
  "cascade": {"mixer_taps": {"real": [0.2], "imag": [0]}, "knots": [0.0],
-   "weights": {"real": [-0.1, 0, 0, 0], "imag": [0, 0, 0, 0]}, "oversampled": false, "peak": 9.0}}"""
+   "weights": {"real": [-0.1, 0, 0, 0], "imag": [0, 0, 0, 0]}, "oversampled": false,
+   "peak": 9.0}}"""
 
 
 def test_a_version_1_model_file_means_what_the_docs_say(tmp_path):

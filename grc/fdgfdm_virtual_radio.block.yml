@@ -1,0 +1,81 @@
+id: fdgfdm_virtual_radio
+label: Virtual Radio
+category: '[fdgfdm]/Radio'
+flags: [show_id, python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+- id: loop_delay
+  label: Loop delay (samples)
+  dtype: real
+  default: '80.5'
+- id: distortion_db
+  label: Distortion (dB)
+  dtype: raw
+  default: None
+- id: dc_offset
+  label: DC offset
+  dtype: complex
+  default: '0'
+  hide: part
+- id: adc_bits
+  label: ADC bits
+  dtype: int
+  default: '14'
+  hide: part
+- id: master_clock_rate
+  label: Master clock (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: paced
+  label: Real-time pace
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+value: ${ fdgfdm.VirtualRadio(waveform, scenario, loop_delay, distortion_db, dc_offset, adc_bits,
+  master_clock_rate, paced, seed) }
+
+asserts:
+- ${ isinstance(scenario, fdgfdm.Scenario) }
+- ${ loop_delay >= 0 }
+- ${ 0 <= adc_bits <= 24 }
+
+templates:
+  imports: from gnuradio import fdgfdm
+  var_make: |-
+    self.${id} = ${id} = fdgfdm.VirtualRadio(
+        ${waveform},
+        ${scenario},
+        ${loop_delay},
+        ${distortion_db},
+        ${dc_offset},
+        ${adc_bits},
+        ${master_clock_rate},
+        ${paced},
+        ${seed},
+    )
+
+documentation: |
+  A stand-in for a USRP, or for two that hear each other. Set this block's ID to "radio",
+  and stream with a Virtual Radio Sink and a Virtual Radio Source. A sink on the other node
+  is the far end.
+
+  The scenario gives the sample rate and the front end at gains of 0 dB; it cannot change
+  while the flowgraph runs. With real-time pace, no Throttle is needed.
+
+file_format: 1

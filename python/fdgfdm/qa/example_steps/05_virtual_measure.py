@@ -1,0 +1,5 @@
+from radio_steps import measure
+
+
+def steps(tb):
+    yield from measure(tb, delay=80.5)

@@ -1,0 +1,5 @@
+from radio_steps import transceive
+
+
+def steps(tb):
+    yield from transceive(tb, tb.radio)
