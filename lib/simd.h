@@ -72,6 +72,12 @@ __attribute__((target("avx2,fma"), flatten)) auto run_avx2(Args... args)
 {
     return Loop::template run<8>(args...);
 }
+
+template <class Loop, class... Args>
+__attribute__((target("avx512f,avx512vl,avx2,fma"), flatten)) auto run_avx512(Args... args)
+{
+    return Loop::template run<16>(args...);
+}
 #endif
 
 /// Runs Loop::run<Lanes>(args...) on the selected vector path.
@@ -79,6 +85,9 @@ template <class Loop, class... Args>
 auto dispatch(Args... args)
 {
 #if defined(__x86_64__)
+    if (vector_path() == VectorPath::avx512) {
+        return run_avx512<Loop>(args...);
+    }
     if (vector_path() == VectorPath::avx2) {
         return run_avx2<Loop>(args...);
     }

@@ -28,6 +28,9 @@ std::vector<std::string> vector_paths()
 #if defined(__x86_64__)
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
         names.emplace_back("avx2");
+        if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl")) {
+            names.emplace_back("avx512");
+        }
     }
 #endif
     return names;

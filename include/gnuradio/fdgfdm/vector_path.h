@@ -7,7 +7,7 @@ namespace gr::fdgfdm
 {
 
 /// The instruction sets that the kernels are compiled for. One is chosen at run time.
-enum class VectorPath { portable, avx2 };
+enum class VectorPath { portable, avx2, avx512 };
 
 /// The path in use: the best one that this CPU has, unless another was selected.
 VectorPath vector_path();

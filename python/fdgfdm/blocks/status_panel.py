@@ -68,10 +68,6 @@ def _table(status: dict[str, Any]) -> str:
         words, value = key.split("_"), status.get(key)
         unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
         label = " ".join(word.upper() if word in _ACRONYMS else word for word in words)
-        text = (
-            f"{value:.{1 if unit else 3}f}".rstrip("0").rstrip(".")
-            if isinstance(value, float)
-            else str(value)
-        )
+        text = f"{round(value, 1 if unit else 3) + 0:g}" if isinstance(value, float) else value
         lines.append(textwrap.fill(f"{label:16} {text} {unit}", 44, subsequent_indent=" " * 17))
     return "\n".join(lines)

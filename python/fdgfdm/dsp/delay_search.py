@@ -91,7 +91,7 @@ def find_echo(
 def _first_path_lead(
     heard: Complex, sent: Complex, lag: int, fraction: float, spread: int, prominence: float
 ) -> int:
-    """From the plain correlation, since whitening would mirror the later paths ahead of the peak."""
+    """From the plain correlation: whitening would mirror the later paths ahead of the peak."""
     size = fft.next_fast_len(len(heard) + len(sent))
     values = fft.ifft(fft.fft(heard, size) * fft.fft(sent, size).conj())
     nearby = range(lag - spread, lag + spread + 1)

@@ -40,3 +40,21 @@ def test_the_example_shows_what_its_note_says(install, tmp_path, name):
     output = call("xvfb-run", "-a", *limit, sys.executable, driver, script, steps)
     assert "all steps held" in output
     assert "stopped by" not in output
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("set_gain", ("high", 0)),
+        ("set_antenna", ()),
+        ("set_start_time", (1.0,)),
+        ("set_speed", (1,)),
+    ],
+)
+def test_the_stand_in_refuses_a_call_that_uhd_would(name, arguments):
+    binding = pytest.importorskip("gnuradio.uhd.uhd_python")
+    from uhd_stand_in import check_call
+
+    check_call(binding.usrp_sink, "set_gain", (3.0, 0))
+    with pytest.raises((AssertionError, AttributeError)):
+        check_call(binding.usrp_sink, name, arguments)

@@ -1,0 +1,31 @@
+"""The benchmark compares like with like. Its speeds are for reading, and no test judges them."""
+
+import pytest
+from gnuradio.fdgfdm import Waveform, dsp
+from gnuradio.fdgfdm.experiments.bench_flowgraphs import worst_latency_ms
+from gnuradio.fdgfdm.experiments.bench_modem import scipy_modulator
+
+from support import command_json, error_db, noise
+
+
+def test_the_baseline_computes_what_the_modulator_does():
+    waveform, symbols = Waveform(cp_len=0), noise(3, 160)
+    assert (
+        error_db(
+            scipy_modulator(waveform)(symbols).ravel(), dsp.Modulator(waveform).process(symbols)
+        )
+        < -110
+    )
+
+
+def test_a_packet_is_delivered_within_5_ms_of_signal_or_less_if_asked():
+    assert 1 < worst_latency_ms() <= 5
+    assert worst_latency_ms(15_360) <= 1
+
+
+def test_every_case_runs_beside_its_baseline():
+    result = command_json("bench", "--quick")
+    assert len(result["cases"]) == 15
+    for case in result["cases"]:
+        assert case["ratio"] == pytest.approx(case["msps"] / case["baseline_msps"])
+    assert 0 < result["sustained_samp_rate"]["node"] < 1e6 * result["cases"][-1]["msps"]
