@@ -24,6 +24,8 @@ _SPELLINGS = {
 
 def split_lines(text: str, unit: str) -> tuple[list[Line], list[Line]]:
     """The numbered lines that hold something, and the comments that have a line to themselves."""
+    if "\0" in text:
+        raise InputError("is not text, or is UTF-16 with no byte-order mark; save it as UTF-8")
     for spelling, usual in _SPELLINGS.items():
         text = text.replace(spelling, usual)
     if unit:
