@@ -1,5 +1,6 @@
 """Predicts the self-interference up to its phase, and learns from what that leaves."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ... import _kernels
-from ..arrays import Samples
+from ..arrays import TINY, Samples
 from ..cancel.model import Reader, fir
 from .si_learning import Step, Unknown
 
@@ -42,15 +43,17 @@ class _Between(NamedTuple):
 
 
 class SiModel:
-    """own -> TX image -> amplifier -> TX DC -> taps.
+    """own -> TX image -> amplifier -> TX DC -> taps -> a second curve.
 
     The amplifier's curve acts both on the samples and midway between them, with separate weights.
     Their mean is an amplifier that works in continuous time, as a real one does. It acts at the
     delay's fraction too, which is where a sampled amplifier behind that delay would.
+    The second curve is the receiver's compression, or an amplifier that follows a filter.
 
     Attributes:
         lags: Every l for which the echo at n depends on own[n - l].
-        weights: The TX image, the TX DC, and the curve's terms on and between the samples.
+        weights: The TX image, the TX DC, the first curve's terms on and between the samples, and
+            the second curve's.
     """
 
     def __init__(self, delay: float, tap_count: int, own_rms: float) -> None:
@@ -60,11 +63,18 @@ class SiModel:
         self.taps = _sinc(tap_count, delay - self._first_lag)
         is_apart = _FRACTION_TOLERANCE < delay % 0.5 < 0.5 - _FRACTION_TOLERANCE
         self._between = [_Between.at(0.5), *([_Between.at(delay % 1)] if is_apart else [])]
-        self._usual_weights = (USUAL_IMAGE, _USUAL_DC, *_USUAL_CURVE * (1 + len(self._between)))
+        self._usual_weights = (USUAL_IMAGE, _USUAL_DC, *_USUAL_CURVE * (2 + len(self._between)))
+        self._echo_knee = _CURVE_KNEE
         self.weights = np.zeros(len(self._usual_weights), complex)
 
+    def set_gain(self, power_gain: float) -> None:
+        """The first estimate of the echo's level."""
+        self.taps = self.taps * np.float32(math.sqrt(power_gain))
+        self._echo_knee = max(_CURVE_KNEE * power_gain, TINY)
+
     def echo(self, own: Reader, start: int, stop: int) -> Samples:
-        return fir(self._radiated(self._mixed(self._sent(own, start, stop))), self.taps)
+        filtered = fir(self._radiated(self._mixed(self._sent(own, start, stop))), self.taps)
+        return _curve(filtered, [1, *self.weights[-len(_USUAL_CURVE) :]], self._echo_knee)
 
     def tap_step(
         self, own: Reader, start: int, residual: Samples, scales: NDArray[np.float32]
@@ -91,10 +101,13 @@ class SiModel:
         for there, back in self._between:
             shifted = fir(mixed, there)
             changes += [fir(_curve(shifted, term), back) for term in terms]
+        columns = [fir(change, self.taps) for change in changes]
+        filtered = fir(self._radiated(mixed), self.taps)
+        columns += [_curve(filtered, term, self._echo_knee) for term in terms]
         return [
-            Unknown(fir(change, self.taps) * phasors, value, usual_size)
-            for change, value, usual_size in zip(
-                changes, self.weights, self._usual_weights, strict=True
+            Unknown(column * phasors, value, usual_size)
+            for column, value, usual_size in zip(
+                columns, self.weights, self._usual_weights, strict=True
             )
         ]
 
@@ -110,7 +123,7 @@ class SiModel:
         return _kernels.widely_linear(sent, 1, self.weights[0], 0)
 
     def _radiated(self, mixed: Samples) -> Samples:
-        on_samples, *others = self.weights[2:].reshape(-1, len(_USUAL_CURVE)).tolist()
+        on_samples, *others, _ = self.weights[2:].reshape(-1, len(_USUAL_CURVE)).tolist()
         out = _curve(mixed[_REACH:-_REACH], [1, *on_samples])
         out += np.complex64(self.weights[1])
         for (there, back), weights in zip(self._between, others, strict=True):
@@ -118,5 +131,5 @@ class SiModel:
         return out
 
 
-def _curve(samples: Samples, weights: list[complex]) -> Samples:
-    return _kernels.bounded_polynomial(samples, weights, _CURVE_KNEE)
+def _curve(samples: Samples, weights: list[complex], knee: float = _CURVE_KNEE) -> Samples:
+    return _kernels.bounded_polynomial(samples, weights, knee)

@@ -175,7 +175,7 @@ class SiTracker:
     def _first_fit(self, span: slice) -> None:
         assert self.model is not None
         self._predict(span)
-        self.model.taps *= np.float32(math.sqrt(self._wander.gain))
+        self.model.set_gain(self._wander.gain)
         for _ in range(_FIRST_STEPS):
             self._correct_mixer()
             self._predict(span)
