@@ -43,12 +43,13 @@ class _Between(NamedTuple):
 
 
 class SiModel:
-    """own -> TX image -> amplifier -> TX DC -> taps -> a second curve.
+    """own -> TX image -> amplifier -> TX DC -> taps, plus a second curve on the linear echo.
 
     The amplifier's curve acts both on the samples and midway between them, with separate weights.
     Their mean is an amplifier that works in continuous time, as a real one does. It acts at the
     delay's fraction too, which is where a sampled amplifier behind that delay would.
-    The second curve is the receiver's compression, or an amplifier that follows a filter.
+    The second curve is the receiver's compression, or an amplifier that follows a filter. It stands
+    beside the first: in a chain, large weights that nearly cancel would make the fit diverge.
 
     Attributes:
         lags: Every l for which the echo at n depends on own[n - l].
@@ -73,8 +74,11 @@ class SiModel:
         self._echo_knee = max(_CURVE_KNEE * power_gain, TINY)
 
     def echo(self, own: Reader, start: int, stop: int) -> Samples:
-        filtered = fir(self._radiated(self._mixed(self._sent(own, start, stop))), self.taps)
-        return _curve(filtered, [1, *self.weights[-len(_USUAL_CURVE) :]], self._echo_knee)
+        mixed = self._mixed(self._sent(own, start, stop))
+        filtered = fir(mixed[_REACH:-_REACH], self.taps)
+        out = _curve(filtered, [0, *self.weights[-len(_USUAL_CURVE) :]], self._echo_knee)
+        _kernels.fir_add(self._radiated(mixed), self.taps, out)
+        return out
 
     def tap_step(
         self, own: Reader, start: int, residual: Samples, scales: NDArray[np.float32]
@@ -102,7 +106,7 @@ class SiModel:
             shifted = fir(mixed, there)
             changes += [fir(_curve(shifted, term), back) for term in terms]
         columns = [fir(change, self.taps) for change in changes]
-        filtered = fir(self._radiated(mixed), self.taps)
+        filtered = fir(inner, self.taps)
         columns += [_curve(filtered, term, self._echo_knee) for term in terms]
         return [
             Unknown(column * phasors, value, usual_size)

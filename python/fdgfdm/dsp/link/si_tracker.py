@@ -14,7 +14,9 @@ from .si_learning import RUN, Memory, TrainingData, Unknown, least_squares
 from .si_model import USUAL_IMAGE, SiModel
 
 _WANDER_RUN = 64
-_SEARCH_LEN, _TRAINING_LEN = 16_384, 8192
+_SEARCH_LEN = 16_384
+# A first model needs many samples, to have seen the rare peaks that an amplifier distorts most.
+_TRAINING_LEN, _THOROUGH_TRAINING_LEN = 8192, 32_768
 _MIN_ACTIVE_RUNS = 2
 _FIRST_STEPS = 6
 # The own signal is active where its power is at least this share of its highest.
@@ -130,7 +132,7 @@ class SiTracker:
         return slice(first * RUN, (first + runs) * RUN)
 
     def training_span(self, preferred: NDArray[np.bool_], thorough: bool) -> slice:
-        return self.best_span(_SEARCH_LEN if thorough else _TRAINING_LEN, preferred)
+        return self.best_span(_THOROUGH_TRAINING_LEN if thorough else _TRAINING_LEN, preferred)
 
     def learn(self, span: slice, residual: Samples, afresh: bool) -> bool:
         """Takes a step against `residual`, whose zeros are gaps. Returns whether it was news.

@@ -41,6 +41,12 @@ def test_99_percent_arrive_with_27_db(scenario, faults, delay_after):
     assert delivered >= 0.99 * 8 * 40
 
 
+def test_the_first_batch_is_good_on_many_channels():
+    for seed in range(30):
+        air = on_air(count=8, seed=seed)
+        assert air.sinr_db(air.receive()) > 29
+
+
 def test_each_pass_gains(vector_path):
     air = on_air()
     levels = [air.sinr_db(air.receive(passes=passes)) for passes in (1, 2, 3)]
