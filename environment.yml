@@ -8,6 +8,7 @@ dependencies:
   - gnuradio-grc=3.10.12
   - gnuradio-qtgui=3.10.12
   - gnuradio-uhd=3.10.12
+  - qwt=6.3.0=*_0  # later builds use Qt 6, on which GNU Radio's Qt 5 sinks abort
   - numpy>=2
   - scipy
   - matplotlib-base
