@@ -8,4 +8,4 @@ target_include_directories(fdgfdm_kernels SYSTEM PUBLIC ${FFTW_INCLUDE_DIR})
 target_link_libraries(fdgfdm_kernels PUBLIC ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
 # -Wpsabi warns of passing wide vectors between functions; ours are always inlined.
 target_compile_options(fdgfdm_kernels PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast
-                                              -fno-math-errno)
+                                              -fno-math-errno -fno-trapping-math)

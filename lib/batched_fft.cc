@@ -1,6 +1,7 @@
 #include <gnuradio/fdgfdm/batched_fft.h>
 
 #include <algorithm>
+#include <atomic>
 #include <new>
 
 namespace gr::fdgfdm
@@ -24,7 +25,6 @@ Sample* allocate(std::size_t length)
     if (samples == nullptr) {
         throw std::bad_alloc();
     }
-    std::fill_n(samples, length, Sample{});
     return samples;
 }
 
@@ -32,7 +32,16 @@ Sample* allocate(std::size_t length)
 // library loads, because switching the lock on while another thread is planning is unsafe.
 const bool planner_is_thread_safe = (fftwf_make_planner_thread_safe(), true);
 
+std::atomic<bool> repeatable{false};
+// Longer transforms take seconds to measure, and gain little.
+constexpr std::size_t max_measured_size = 4096;
+
 } // namespace
+
+void BatchedFft::plan_repeatably()
+{
+    repeatable = true;
+}
 
 BatchedFft::BatchedFft(std::size_t size, std::size_t count, Direction direction)
     : d_length(size * count), d_input(allocate(d_length), fftwf_free),
@@ -40,10 +49,13 @@ BatchedFft::BatchedFft(std::size_t size, std::size_t count, Direction direction)
 {
     const int points = static_cast<int>(size);
     const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
-    // A measured plan would differ from run to run, and so would the rounding of every result.
+    const bool measure = !repeatable && size <= max_measured_size;
     d_plan.reset(fftwf_plan_many_dft(1, &points, static_cast<int>(count), as_fftw(input()), nullptr,
                                      1, points, as_fftw(output()), nullptr, 1, points, sign,
-                                     FFTW_ESTIMATE));
+                                     measure ? FFTW_MEASURE : FFTW_ESTIMATE));
+    // Measuring leaves its test data behind.
+    std::fill_n(input(), d_length, Sample{});
+    std::fill_n(output(), d_length, Sample{});
 }
 
 void BatchedFft::transform(const Sample* in, Sample* out)

@@ -44,7 +44,7 @@ struct FirLoop {
     static void
     strips(const float* in, const Sample* taps, std::size_t length, float* out, std::size_t floats)
     {
-        constexpr std::size_t vectors = Complex ? unroll : 2 * unroll;
+        constexpr std::size_t vectors = Complex ? 6 : 12;
         std::size_t at = 0;
         for (; at + vectors * Lanes <= floats; at += vectors * Lanes) {
             strip<Lanes, vectors, Complex>(in + at, taps, length, out + at);

@@ -5,7 +5,6 @@
 #include <gnuradio/fdgfdm/vector_path.h>
 
 #include <cstddef>
-#include <cstring>
 #include <utility>
 
 namespace gr::fdgfdm::simd
@@ -15,6 +14,10 @@ template <std::size_t Lanes>
 struct VectorOf {
     // NOLINTNEXTLINE(modernize-use-using): GCC drops the attribute from a dependent alias
     typedef float type __attribute__((vector_size(Lanes * sizeof(float))));
+    // As it lies in any array of floats. A memcpy would be split before the path is known.
+    // NOLINTNEXTLINE(modernize-use-using)
+    typedef float in_memory
+        __attribute__((vector_size(Lanes * sizeof(float)), aligned(4), may_alias));
 };
 
 template <std::size_t Lanes>
@@ -23,15 +26,14 @@ using Floats = typename VectorOf<Lanes>::type;
 template <std::size_t Lanes>
 inline Floats<Lanes> load(const float* source)
 {
-    Floats<Lanes> value;
-    std::memcpy(&value, source, sizeof value);
-    return value;
+    return *reinterpret_cast<const typename VectorOf<Lanes>::in_memory*>(source);
 }
 
 template <class Vector>
 inline void store(float* destination, const Vector& value)
 {
-    std::memcpy(destination, &value, sizeof value);
+    *reinterpret_cast<typename VectorOf<sizeof(Vector) / sizeof(float)>::in_memory*>(destination) =
+        value;
 }
 
 template <class Vector, std::size_t... Lane>

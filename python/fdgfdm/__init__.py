@@ -1,6 +1,7 @@
 """Full-duplex GFDM for GNU Radio: the blocks, and the objects that configure them.
 
-`dsp` has the same algorithms on NumPy arrays, and `analysis` the closed forms and filter design.
+`dsp` has the same algorithms on NumPy arrays, `analysis` the closed forms and filter design, and
+`files` the readers and writers of recordings.
 """
 
 import importlib
@@ -9,7 +10,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 # All is loaded on first use, so that the offline tools start quickly and work without GNU Radio.
-_PUBLIC_ROOMS = ("analysis", "dsp")
+_PUBLIC_ROOMS = ("analysis", "dsp", "files")
 _HOMES = {
     "InputError": "dsp",
     "Scenario": "dsp",

@@ -20,6 +20,10 @@ public:
 
     BatchedFft(std::size_t size, std::size_t count, Direction direction);
 
+    /// From now on, plans are not timed. They are up to twice as slow, and round alike in every
+    /// run.
+    static void plan_repeatably();
+
     /// Buffers of size * count samples, aligned for FFTW, that callers may use for transform().
     [[nodiscard]] Sample* input() const { return d_input.get(); }
     [[nodiscard]] Sample* output() const { return d_output.get(); }

@@ -56,6 +56,7 @@ void bind_kernel(py::module_& module, const char* name)
 
 void bind_modem(py::module_& module)
 {
+    module.def("plan_repeatably", &BatchedFft::plan_repeatably);
     // For the benchmark: no modem can be faster than its FFTs.
     py::class_<BatchedFft>(module, "BatchedFft")
         .def(py::init([](std::size_t size, std::size_t count) {

@@ -5,6 +5,7 @@ import math
 import mmap
 import threading
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from ..dsp.arrays import reuse_freed_memory
 from ..dsp.checks import InputError
 from ..dsp.impairments import Stage
+from .call_path import ThreadState, are_pointers, as_array
 
 Buffers = Sequence[NDArray[Any]]
 
@@ -74,6 +77,8 @@ class Block(gr.gateway.gateway_block):
         name = name or type(self).__name__
         super().__init__(name, inputs, outputs, **rate)
         self._items_in, self._items_out = rate.get("decim", 1), rate.get("interp", 1)
+        reuse_freed_memory()
+        self._thread_state = ThreadState()
         self.failure: Exception | None = None
         self._log = gr.logger(f"fdgfdm.{name}")
         # Setters are called from other threads than work().
@@ -91,13 +96,37 @@ class Block(gr.gateway.gateway_block):
         """The least that will do. Asked for more, the scheduler halves its way down, in Python."""
         return [self._items_in] * ninputs
 
-    def handle_general_work(self, room: int, available: Sequence[int], *buffers: Any) -> int:
-        if available and not isinstance(self, gr.basic_block):
-            room = min(room, min(available) // self._items_in * self._items_out)
+    def start(self) -> bool:
+        self._thread_state.hold()
+        return True
+
+    def stop(self) -> bool:
+        self._thread_state.release()
+        return True
+
+    def handle_general_work(
+        self, room: int, available: Sequence[int], inputs: Any, outputs: Any
+    ) -> int:
+        is_general = isinstance(self, gr.basic_block)
+        if available and not is_general:
+            steps = min(room // self._items_out, min(available) // self._items_in)
+            room, available = steps * self._items_out, [steps * self._items_in] * len(available)
         # An exception would kill this block's thread and leave the flowgraph hanging.
         try:
             with self._lock:
-                return super().handle_general_work(room, available, *buffers)
+                if not are_pointers([*inputs, *outputs]):
+                    return super().handle_general_work(room, available, inputs, outputs)
+                arrays = (
+                    list(map(as_array, inputs, self.in_sig().port_types(len(inputs)), available)),
+                    list(
+                        map(
+                            as_array, outputs, self.out_sig().port_types(len(outputs)), repeat(room)
+                        )
+                    ),
+                )
+                count = self.general_work(*arrays) if is_general else self.work(*arrays)
+                self.consume_items(count)
+                return count
         except Exception as error:
             self.failure = error
             self._log.error(f"stopped by {type(error).__name__}: {error}")

@@ -47,7 +47,7 @@ class _Worker(PairedWorker):
                 self.save_model(self._save_to)
         except dsp.InputError as error:
             self._log.error(str(error))
-        return True
+        return super().stop()
 
 
 class canceller(PairedBlock):

@@ -2,6 +2,7 @@
 
 import os
 
+from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import dsp
@@ -9,7 +10,7 @@ from ..dsp import checks
 from ..dsp.arrays import Complex
 from ..dsp.channel import DEFAULT_COHERENCE_SAMPLES, after_alc, taps_from_profile
 from ..files.access import PathLike
-from ..files.arrays import read_array
+from ..files.arrays import describe, read_array
 from .base import StageBlock
 
 
@@ -100,5 +101,7 @@ def _taps(
         )
         if response.squeeze().ndim > 1:
             raise dsp.InputError(f"taps has shape {response.shape}, but must be one row or column")
+        if isinstance(taps, str | os.PathLike):
+            gr.logger("fdgfdm").info(describe(taps, response))
         return response.ravel()
     raise dsp.InputError("give the channel either profile_db or taps")

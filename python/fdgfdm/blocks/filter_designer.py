@@ -58,14 +58,14 @@ class filter_designer(Block, gr.basic_block):
         with self._changed:
             self._designer = threading.Thread(target=self._keep_designing, daemon=True)
             self._designer.start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         """Does not wait for a design that is under way, whose taps are dropped."""
         with self._changed:
             self._designer = None
             self._changed.notify_all()
-        return True
+        return super().stop()
 
     def _change(self, cfos: dict[str, Any]) -> None:
         self.set_scenario(replace(self._scenario, **cfos))

@@ -44,11 +44,11 @@ class _RadioBlock(Block, gr.sync_block):
     def start(self) -> bool:
         self._radio._begin(self._node, self._is_sink, self._start_time)
         self._start_time = None
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._radio._detach(self._node, self._is_sink)
-        return True
+        return super().stop()
 
     def _split_time(self, position: int) -> tuple[int, float]:
         seconds = math.floor(position / self._radio.samp_rate)

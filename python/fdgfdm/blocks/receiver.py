@@ -16,8 +16,6 @@ from .pdus import to_pdu
 
 _MESSAGE_OUTPUTS = ("pdus", "symbols")
 _SHOWN_SYMBOLS = 1024
-# Upstream buffers get room for twice this, so that calls are large and a batch stalls no radio.
-_INPUT_SAMPLES = 1 << 16
 
 
 class _Worker(PairedWorker):
@@ -28,7 +26,6 @@ class _Worker(PairedWorker):
         self._pdus, self._symbols = (pmt.intern(name) for name in _MESSAGE_OUTPUTS)
         self.message_port_register_out(self._pdus)
         self.message_port_register_out(self._symbols)
-        self.set_relative_rate(1, _INPUT_SAMPLES)
 
     def status(self) -> dict[str, Any]:
         """Without the lock, which work() holds nearly always; a reading may be a batch old."""

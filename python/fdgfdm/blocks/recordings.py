@@ -38,7 +38,7 @@ class _RecorderWorker(PairedWorker):
 
     def stop(self) -> bool:
         self._save()
-        return True
+        return super().stop()
 
     def _save(self) -> None:
         if (streams := self._capture.take()) is None:

@@ -9,10 +9,9 @@ from typing import Any
 from ..dsp import Scenario, Waveform, checks
 from ..dsp.arrays import Samples, random_stream
 from ..dsp.link import LinkChannel, LinkFaults
+from ..dsp.link.frame_format import NODES
 from ..dsp.scenario import checked_scenario
 from ..dsp.virtual_node import Fault, VirtualNode
-
-NODES = ("a", "b")
 
 # How far a sink may run ahead of the sources: a radio's transmit buffer.
 _TX_BUFFER = 1 << 16
@@ -31,7 +30,7 @@ class VirtualRadio:
         waveform: Gives the unit of the scenario's CFO. Any signal may be sent.
         scenario: Both nodes' front ends at gains of 0 dB, for signals of 0.2 rms. Its `samp_rate`
             is the rate that is asked for.
-        loop_delay: From a sink to either source, in samples. The far end's is rounded.
+        loop_delay: From a sink to either source, in samples.
         distortion_db: The amplifier's, at a TX gain of 0 dB; None for none.
         dc_offset: In units of full scale.
         adc_bits: 0 for no rounding. Both directions clip I and Q at 1.0.
@@ -59,7 +58,7 @@ class VirtualRadio:
         faults = LinkFaults(
             distortion_db=distortion_db,
             loop_delay=loop_delay,
-            far_delay=round(checks.number("loop_delay", loop_delay, 0)),
+            far_delay=checks.number("loop_delay", loop_delay, 0),
         )
         # An offset between two radios has opposite signs at the two ends.
         scenarios = scenario, replace(scenario, desired_cfo=-scenario.cfos[1])

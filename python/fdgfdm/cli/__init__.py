@@ -32,7 +32,7 @@ COMMANDS = {
     "examples": "copy the example flowgraphs to a folder of yours",
     "doctor": "check the installation, and say how to mend it",
 }
-EXIT_BAD_INPUT, EXIT_INTERRUPTED = 2, 130
+EXIT_FAULT_FOUND, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
@@ -94,9 +94,7 @@ def _run(name: str, parser: _Parser, subparser: _Parser, arguments: list[str]) -
         subparser.error(str(error))
     except MemoryError:
         subparser.error("out of memory; use a smaller waveform or a shorter channel")
-    except ImportError as error:
-        subparser.error(f"needs a package that {sys.executable} lacks: {error}")
-    return 0
+    return EXIT_FAULT_FOUND if result.get("ok") is False else 0
 
 
 @contextmanager

@@ -17,6 +17,15 @@ NO_SAMPLES: Samples = np.zeros(0, np.complex64)
 TINY = 1e-30
 
 
+def reuse_freed_memory() -> None:
+    """Makes glibc keep the memory of freed arrays, which it would otherwise give back each time.
+
+    Faulting those pages in again costs more than the arithmetic on them. The allocator raises its
+    thresholds to the size of the largest block that it has seen freed, so this frees a large one.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def power(values: ArrayLike) -> Real:
     """|values|^2, element by element, in double precision."""
     return np.square(np.abs(values), dtype=float)

@@ -9,6 +9,8 @@ from .arrays import TINY, Complex, Real, Samples, power
 
 DEFAULT_MAX_DELAY = 4096
 MAX_DELAY_LIMIT = 1 << 20
+# After a lock, a lost signal is sought this far: a transmitter that underflows slips against RX.
+SLIP_REACH = 1 << 18
 
 # Peak over mean correlation power. Unrelated noise gives about ln(number of lags): 10 to 15.
 _MIN_PROMINENCE = 40.0

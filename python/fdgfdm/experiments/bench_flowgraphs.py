@@ -213,9 +213,11 @@ def node_case(scale: float, folder: Path, longest: float = 1) -> Case:
         source = stock.vector_source_b(list(range(256)), True)
         tagger = stock.stream_to_tagged_stream(1, 1, _OFDM_PACKET_BYTES, "packet_len")
         graph = _chain(
-            source, tagger, sender := digital.ofdm_tx(packet_length_tag_key="packet_len")
+            source,
+            tagger,
+            sender := digital.ofdm_tx(packet_length_tag_key="packet_len", bps_payload=2),
         )
-        listener = digital.ofdm_rx(packet_length_tag_key="packet_len")
+        listener = digital.ofdm_rx(packet_length_tag_key="packet_len", bps_payload=2)
         graph.flowgraph.connect(sender, listener, stock.null_sink(1))
         return graph
 

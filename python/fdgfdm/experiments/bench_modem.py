@@ -8,7 +8,7 @@ from scipy import fft
 
 from .. import _kernels
 from ..dsp import Demodulator, Modulator, Waveform
-from ..dsp.arrays import Samples, complex_normal, random_stream
+from ..dsp.arrays import Samples, complex_normal, random_stream, reuse_freed_memory
 from .bench import Speed, Trial, best_msps, memory_mb
 
 # For each size, how many times the baseline a real and a complex filter should reach.
@@ -30,6 +30,8 @@ def scipy_modulator(waveform: Waveform) -> Callable[[Samples], Samples]:
 
 
 def bench_modem(size: tuple[int, int], rounds: int) -> list[Speed]:
+    # Or the baseline would be timed on its page faults.
+    reuse_freed_memory()
     waveform, random = Waveform(*size), random_stream(0, "bench")
     blocks = max(round(_CALL_SAMPLES / waveform.block_len), 1)
     symbols = complex_normal(random, blocks, waveform.block_len)

@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import blocks as stock
 from gnuradio import gr
 
+from .. import _kernels
 from ..blocks.fec import ConvolutionalCode
 from ..blocks.link_channel import link_channel
 from ..blocks.receiver import receiver
@@ -163,6 +164,7 @@ def exchange(
     progress: Progress = no_progress,
 ) -> list[Direction]:
     """What became of node a's packets and of node b's. `files` are what they send, if not noise."""
+    _kernels.plan_repeatably()
     directions = [
         Direction(waveform, node, options, seed, file)
         for node, file in zip(NODES, files, strict=True)

@@ -7,9 +7,9 @@ from gnuradio import blocks as stock
 from gnuradio import gr
 
 from .. import blocks
-from ..blocks.virtual_radio import NODES
 from ..dsp import Scenario, Waveform
 from ..dsp.link import Frame
+from ..dsp.link.frame_format import NODES
 
 # The SI is 20 dB above the far end, which is 35 dB above the noise.
 STATION = Scenario(

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import blocks as stock
 from gnuradio import gr
 
-from .. import blocks
+from .. import _kernels, blocks
 from ..analysis.covariance import check_model_applies
 from ..dsp import Scenario, Waveform, checks
 from ..dsp.symbol_canceller import CANCELLERS, CSI_SOURCES
@@ -45,6 +45,7 @@ def simulate(
 ) -> Measurement:
     """Every block counts, the first ones of an estimator that has learned nothing included."""
     check_model_applies(waveform, scenario)
+    _kernels.plan_repeatably()
     if draws is None:
         draws = int(np.clip(_DEFAULT_SAMPLES // waveform.samples_per_block, *_DEFAULT_DRAWS))
     count = checks.integer("draws", draws, MIN_DRAWS)

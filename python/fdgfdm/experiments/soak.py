@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..blocks.virtual_radio import NODES
 from ..dsp.arrays import random_stream
 from ..dsp.link import Frame
+from ..dsp.link.frame_format import NODES
 from .bench import memory_mb
 from .radio_link import STATION, RadioLink
 

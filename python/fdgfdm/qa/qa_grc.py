@@ -40,7 +40,11 @@ def variants():
 @pytest.fixture(scope="module")
 def platform():
     version = (gr.major_version(), gr.api_version(), gr.minor_version())
-    platform = Platform(version=gr.version(), version_parts=version, prefs=gr.prefs())
+    options = {"version": gr.version(), "version_parts": version, "prefs": gr.prefs()}
+    try:
+        platform = Platform(**options)
+    except TypeError:  # later releases of 3.10
+        platform = Platform(**options, install_prefix=gr.prefix())
     stock = [path for path in platform.config.block_paths if "fdgfdm" not in path]
     platform.build_library([*stock, os.fspath(ROOT / "grc")])
     return platform

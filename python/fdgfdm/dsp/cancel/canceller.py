@@ -6,7 +6,7 @@ from typing import Any
 from ... import _kernels
 from .. import checks
 from ..arrays import Samples, power, ratio_db
-from ..delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, NoLock
+from ..delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, SLIP_REACH, NoLock
 from ..history import History
 from ..paired import MAX_OWN_HISTORY, PairedStream
 from .clipping import clipped, clipping_warning
@@ -18,8 +18,6 @@ from .watchdog import Watchdog
 
 DEFAULT_TRAINING_SAMPLES = 16_384
 MAX_TRAINING_SAMPLES = 1 << 20
-# After a lock, a lost signal is sought this far: a transmitter that underflows slips against RX.
-SLIP_REACH = 1 << 18
 
 _STEP = _kernels.GainTracker.step_len
 _STATUS_SAMPLES = 1 << 17

@@ -11,6 +11,7 @@ from .model import Reader, SiModel
 
 # The taps move once the residual's share along them is this far above what chance would give it.
 _SIGNIFICANCE, _SIGNIFICANCE_OFFSET = 2.0, 10.0
+_MAX_REST = 7
 _EVIDENCE_MEMORY = 1 - 1 / 64
 # Covers the edge errors of a Toeplitz estimate, and leaves empty bands alone.
 _LOADING = 0.01
@@ -36,6 +37,7 @@ class Tracker:
         self._lag_difference = lag[:, None] - lag
         # Sums over the stretches since the taps last moved, each weighted by its inverse noise.
         self._evidence = np.zeros((2, len(lag)), complex)
+        self._calls_to_skip = self._rest = 0
 
     @property
     def lags(self) -> range:
@@ -64,6 +66,11 @@ class Tracker:
 
         Returns the share of the residual that the move explains, or 0 if there was none.
         """
+        self._calls_to_skip -= 1
+        if self._calls_to_skip >= 0:
+            return 0.0
+        # Taps that stand still are looked at less and less often.
+        self._calls_to_skip, self._rest = self._rest, min(self._rest + 1, _MAX_REST)
         model, (direct, *others) = self._model, self._model.branches
         radiated = model.radiated(
             own, start - direct.lags[-1], start + len(residual) - direct.lags[0]
@@ -87,5 +94,5 @@ class Tracker:
             return 0.0
         taps = direct.taps + change * (1 - len(change) / explained)
         self._model = replace(model, branches=(direct._replace(taps=taps), *others))
-        self._evidence[:] = 0
+        self._evidence[:] = self._calls_to_skip = self._rest = 0
         return float(explained / len(error))

@@ -34,14 +34,14 @@ class LinkFaults:
         dc_offset: The receiver's, on the scale of the profiles: 0.01 is -40 dB.
         loop_delay: Samples from the own stream to the TX mixer; it may have a fraction.
         clock_ppm: By how much the far end's sample clock is slower than this node's.
-        far_delay: Whole samples by which the far end's stream is late.
+        far_delay: Samples by which the far end's stream is late.
     """
 
     distortion_db: float | None = None
     dc_offset: complex = 0
     loop_delay: float = 0.0
     clock_ppm: float = 0.0
-    far_delay: int = 0
+    far_delay: float = 0.0
 
 
 class ClockOffset(Stage):
@@ -100,7 +100,7 @@ class LinkChannel:
             amplifier.set_distortion(faults.distortion_db, energy)
         self._front_end = FrontEnd(waveform, scenario, seed=seed, amplifier=amplifier)
         self._loop = LoopDelay(faults.loop_delay)
-        self._far_path: list[Stage] = [LoopDelay(checks.integer("far_delay", faults.far_delay))]
+        self._far_path: list[Stage] = [LoopDelay(checks.number("far_delay", faults.far_delay, 0))]
         if faults.clock_ppm != 0:
             self._far_path.append(ClockOffset(faults.clock_ppm))
         self._dc = DcOffset(faults.dc_offset)

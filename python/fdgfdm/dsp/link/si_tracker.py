@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ... import _kernels
 from ..arrays import NO_SAMPLES, Samples
 from ..cancel.model import Reader
-from ..delay_search import find_echo
+from ..delay_search import SLIP_REACH, NoLock, find_echo
 from .phase_tracker import follow_phase, measure_wander
 from .si_learning import RUN, Memory, TrainingData, Unknown, least_squares
 from .si_model import USUAL_IMAGE, SiModel
@@ -63,7 +63,7 @@ class SiTracker:
     @property
     def own_memory(self) -> int:
         """How far before a batch it may be read."""
-        return self._max_delay + self._tap_count + RUN + max(round(self.delay), 0)
+        return max(self._max_delay, SLIP_REACH) + self._tap_count + RUN + max(round(self.delay), 0)
 
     @property
     def echo_power(self) -> float:
@@ -113,10 +113,20 @@ class SiTracker:
         # A slip moves the delay on from where it was, and slips add up.
         centre, reach = round(self.delay), self._max_delay
         first = self._start + span.start - centre
-        own = self._own(first - reach, first + span.stop - span.start + reach)
-        own = _kernels.scale_usable(own, 1, 1e15)
-        echo = find_echo(heard[span], own, reach, reach, search_frequency=True)
-        self.delay, self.frequency = centre + echo.delay, 2 * np.pi * echo.frequency
+        stop = first + span.stop - span.start + reach
+        own = _kernels.scale_usable(self._own(first - reach, stop), 1, 1e15)
+        try:
+            echo = find_echo(heard[span], own, reach, reach, search_frequency=True)
+            self.frequency = 2 * np.pi * echo.frequency
+        except NoLock:
+            if not self._own_power:
+                raise
+            # There was a lock, so a long underflow may be the cause. The frequency is known.
+            own = _kernels.scale_usable(self._own(first - SLIP_REACH, stop), 1, 1e15)
+            echo = find_echo(
+                _kernels.rotate(heard[span], 0, -self.frequency), own, SLIP_REACH, SLIP_REACH
+            )
+        self.delay = centre + echo.delay
         energies = _kernels.run_products(own, own, RUN).real.astype(float)
         self._own_power = np.square(energies).sum() / energies.sum() / RUN
         self.model = SiModel(self.delay, self._tap_count, math.sqrt(self._own_power))

@@ -121,7 +121,7 @@ def test_a_sink_on_the_other_node_is_the_far_end():
         fdgfdm.radio_source(radio, gain_db=3, start_time=0), blocks.head(8, len(X)), out
     )
     run(flowgraph)
-    assert power_db(out.data()) - power_db(X) == pytest.approx(-23, abs=0.01)
+    assert power_db(out.data()[45:]) - power_db(X[:-45]) == pytest.approx(-23, abs=0.01)
 
 
 def test_a_paced_radio_never_runs_ahead_of_the_clock():
