@@ -55,6 +55,7 @@ class Characterization:
 
 def characterize(received: Samples, own: Samples, max_delay: int) -> Characterization:
     """The two begin at the same instant. Raises NoLock if one is not found in the other."""
+    received, own = map(_without_wild_samples, (received, own))
     echo = find_echo(received, own, max_delay, search_frequency=True)
     sent = History()
     sent.append(own)
@@ -92,6 +93,11 @@ def characterize(received: Samples, own: Samples, max_delay: int) -> Characteriz
         dc=mixers.dc,
         clipping=float(clipped(received).mean()),
     )
+
+
+def _without_wild_samples(samples: Samples) -> Samples:
+    magnitudes = np.abs(samples)
+    return np.where(magnitudes > 100 * np.quantile(magnitudes, 0.999), 0, samples)
 
 
 class _Mixers:

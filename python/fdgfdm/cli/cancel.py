@@ -10,12 +10,22 @@ from ..dsp.cancel.clipping import clipped, clipping_warning
 from ..dsp.cancel.training import MODEL_CHOICES
 from ..dsp.delay_search import DEFAULT_MAX_DELAY
 from ..experiments.cancel_plot import plot_cancellation
-from ..experiments.cancel_recording import Candidate, Score, cancel, train_models, training_length
+from ..experiments.cancel_recording import (
+    Candidate,
+    Score,
+    cancel,
+    scored_span,
+    train_models,
+    training_length,
+)
 from ..experiments.plots import PLOT_SUFFIXES
 from ..files import model_file
 from ..files.access import check_output
 from ..files.recordings import OUTPUT_SUFFIXES, PIECE_SAMPLES, Recording, write_recording
 from .report import Report
+
+_FEW_SAMPLES = 100
+_SETBACK_DB = 6.0
 
 
 def add_recordings(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +79,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     else:
         candidates = [picked := Candidate(model, None)]
 
+    scored = scored_span(tx, rx, scored_from, candidates)
     scores: dict[str, Score] = {}
     with ExitStack() as outputs:
         write = outputs.enter_context(write_recording(args.output, len(rx))) if args.output else len
@@ -81,7 +92,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             )
             with report.progress(f"Cancelling with {name}") as progress:
                 scores[name] = cancel(
-                    tx, rx, canceller, scored_from, write if candidate is picked else len, progress
+                    tx, rx, canceller, scored, write if candidate is picked else len, progress
                 )
 
     score, floor = scores[picked.model.name], noise.read(0, PIECE_SAMPLES) if noise else None
@@ -91,7 +102,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         "delay": picked.model.delay,
         "model": picked.model.name,
         "clipping": clipping,
-        "warnings": list(filter(None, (picked.model.warning, clipping_warning(clipping)))),
+        "warnings": _warnings(picked, score, len(rx), clipping),
         "models": [_row(candidate, scores[candidate.model.name]) for candidate in candidates],
     }
     if floor is not None:
@@ -117,6 +128,20 @@ def _check_outputs(args: argparse.Namespace, recordings: list[Recording]) -> Non
     ):
         if path:
             check_output(path, suffixes, inputs)
+
+
+def _warnings(picked: Candidate, score: Score, length: int, clipping: float) -> list[str]:
+    warnings = [picked.model.warning, clipping_warning(clipping)]
+    if unscored := length - score.scored.stop:
+        warnings.append(f"--tx ends too soon for the last {unscored} samples, which are not scored")
+    if len(score.scored) < _FEW_SAMPLES:
+        warnings.append(f"only {len(score.scored)} samples are scored; lower --train")
+    if picked.held_out_db and score.cancellation_db < picked.held_out_db - _SETBACK_DB:
+        warnings.append(
+            "the score is far below that of training: a far end may be talking, or the channel may "
+            "have changed, which --track follows"
+        )
+    return list(filter(None, warnings))
 
 
 def _row(candidate: Candidate, score: Score) -> dict[str, Any]:

@@ -26,8 +26,8 @@ _CAVEATS = {
     "The phase noise of a shared oscillator cancels, and reads as none.",
     "image_db": "The two mixers' images look alike here (no CFO, a steady phase and a flat "
     "channel), so each is given half of their total power.",
-    "noise_db": "A far end that talks during the recording, and distortion that the model "
-    "misses, count as noise.",
+    "noise_db": "A far end that talks during the recording, distortion that the model misses, "
+    "and phase noise too fast to follow all count as noise.",
     "si_profile_db": "The taps include the gains and the filters of both converters.",
     "desired_profile_db": "Nothing of the far end can be measured: its profile is assumed.",
 }

@@ -5,12 +5,13 @@ import itertools
 from typing import Any
 
 from ..blocks.fec import ConvolutionalCode
+from ..dsp import InputError
 from ..dsp.delay_search import DEFAULT_MAX_DELAY
 from ..dsp.link import Receiver
 from ..dsp.link.frame_format import other_node
 from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_SI_TAPS
 from ..dsp.symbols import BITS_PER_SYMBOL
-from ..experiments.link_files import Tally, frames_in
+from ..experiments.link_files import Tally, frames_in, holds_far_frames
 from ..files.access import PathLike, check_output, write_atomically
 from ..files.recordings import Recording
 from . import link_options, options
@@ -71,6 +72,12 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     ]
     check_output(args.output, (), inputs)
 
+    if own and holds_far_frames(own, receiver):
+        raise InputError(
+            f"{own.name}: holds node {other_node(args.node)}'s frames, but --own must be what this "
+            f"station, --node {args.node}, sent; is --node wrong, or are --rx and --own swapped?"
+        )
+
     tally, cause = Tally(), None
     with write_atomically(args.output) as output, report.progress("Receiving") as progress:
         for frame in frames_in(received, own, receiver, progress):
@@ -111,8 +118,12 @@ def _show(
             f"found no frame from node {other_node(args.node)}: --node must name this station, and "
             "the waveform must be the far end's"
         )
-    if cause and not tally.packets_ok:
+    if cause and not tally.complete:
         report.warn(f"not locked: {cause}")
+    elif tally.lost and status["locks"] > 1:
+        report.warn("the lock did not hold: the channel changed, or the delay exceeds --max-delay")
+    if status.get("delay", 0) < -1 and not tally.complete:
+        report.warn("the delay is negative: --rx and --own may be swapped")
     if args.modulation and (others := tally.modulations - {args.modulation}):
         report.warn(f"the far end sent {' and '.join(sorted(others))}, not {args.modulation}")
     if tally.lost:

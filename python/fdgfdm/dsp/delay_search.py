@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from .arrays import TINY, Complex, Real, Samples, power
@@ -79,7 +80,7 @@ def find_echo(
         delay = best.lag + own_lead
         raise NoLock(f"the delay is {delay} samples, beyond max_delay = {max_delay}; raise that")
 
-    lag = int(lags[strengths.argmax()])
+    lag = _likeliest(lags, strengths, own_lead)
     fractions = np.linspace(-0.6, 0.6, 121)
     fraction = float(fractions[_strengths_between(best.values, lag, fractions).argmax()])
     peak = round(lag + own_lead + fraction, 2) + 0.0
@@ -88,6 +89,14 @@ def find_echo(
         steady = heard * np.exp(-2j * np.pi * frequency * np.arange(len(heard)))
         lead = _first_path_lead(steady, sent, lag, fraction, spread, best.prominence)
     return Echo(peak, frequency, round(peak - lead, 2))
+
+
+def _likeliest(lags: NDArray[np.intp], strengths: Real, own_lead: int) -> int:
+    """Of the peaks that are about as strong as any, the shortest delay that is not negative."""
+    padded = np.pad(strengths, 1)
+    is_peak = (strengths >= padded[:-2]) & (strengths >= padded[2:])
+    delays = lags[is_peak & (strengths >= 0.8 * strengths.max())] + own_lead
+    return int(min(delays, key=lambda delay: (delay < -1, abs(delay)))) - own_lead
 
 
 def _first_path_lead(

@@ -37,7 +37,9 @@ def plot_cancellation(
         floor.add(noise)
         spectra.plot(frequencies, floor.levels_db, "--", color="grey", label="noise")
         time.axhline(to_db(power(noise).mean()), linestyle="--", color="grey")
-    time.axvspan(0, score.scored_from, color="grey", alpha=0.12, linewidth=0, label="training part")
+    time.axvspan(
+        0, score.scored.start, color="grey", alpha=0.12, linewidth=0, label="training part"
+    )
 
     spectra.set(
         title="Spectra of the scored part",

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..dsp import Canceller, InputError, checks
 from ..dsp.arrays import Real, Samples, power, ratio_db, to_db
+from ..dsp.cancel.fit_linear import fit_linear
 from ..dsp.cancel.model import SiModel
 from ..dsp.cancel.training import MODEL_CHOICES, pick, train
 from ..dsp.cancel.training_data import MAX_TAIL, MIN_TRAINING_SAMPLES, TrainingData
@@ -16,6 +17,9 @@ from .spectra import Spectrum
 
 # More would cost time and memory, and gain under 0.01 dB.
 MAX_TRAINING_SAMPLES = 1 << 17
+_SHORTEST_STRETCH = 3000
+_STEADY_MARGIN = 1.2
+_WILD = 1e5
 _CONVERGENCE_POINTS = 400
 
 
@@ -29,8 +33,8 @@ class Candidate:
 class Score:
     """What one canceller did to a recording: on the scored part, and over time."""
 
-    def __init__(self, length: int, scored_from: int) -> None:
-        self.scored_from = scored_from
+    def __init__(self, length: int, scored: range) -> None:
+        self.scored = scored
         self.run_len = max(64, length // _CONVERGENCE_POINTS)
         self.received_spectrum, self.residual_spectrum = Spectrum(), Spectrum()
         self._position = 0
@@ -43,7 +47,9 @@ class Score:
             self._run_sums, (None, power(received), power(residual)), strict=True
         ):
             sums += np.bincount(runs, values, len(sums))
-        scored = slice(max(self.scored_from - self._position, 0), None)
+        scored = slice(
+            *(max(end - self._position, 0) for end in (self.scored.start, self.scored.stop))
+        )
         self._position += len(received)
         self._received_sum += received[scored].sum(dtype=complex)
         self._received_energy += power(received[scored].astype(complex)).sum()
@@ -53,15 +59,13 @@ class Score:
 
     @property
     def received_variance(self) -> float:
-        count = self._position - self.scored_from
+        count = len(self.scored)
         return max(self._received_energy / count - abs(self._received_sum / count) ** 2, 0.0)
 
     @property
     def cancellation_db(self) -> float:
         """The variance of the received signal over the power of the residual."""
-        return ratio_db(
-            self.received_variance, self._residual_energy / (self._position - self.scored_from)
-        )
+        return ratio_db(self.received_variance, self._residual_energy / len(self.scored))
 
     @property
     def levels_db(self) -> Real:
@@ -94,28 +98,67 @@ def train_models(
 
 def _latest_training_data(tx: Recording, rx: Recording, stop: int, max_delay: int) -> TrainingData:
     """The last stretch of the training part in which the own signal can be found."""
+
+    def stretch(length: int) -> TrainingData:
+        start = max(stop - length, 0)
+        lead = min(start, max_delay + 2 * MAX_TAIL)
+        return TrainingData(rx.read(start, stop), tx.read(start - lead, stop), lead, max_delay)
+
     causes = []
     while stop >= MIN_TRAINING_SAMPLES:
-        start = max(stop - MAX_TRAINING_SAMPLES, 0)
-        lead = min(start, max_delay + 2 * MAX_TAIL)
-        try:
-            return TrainingData(rx.read(start, stop), tx.read(start - lead, stop), lead, max_delay)
-        except NoLock as cause:
-            causes.append(cause)
-        stop = start
+        lengths = [min(stop, MAX_TRAINING_SAMPLES)]
+        while lengths[-1] >= 2 * _SHORTEST_STRETCH:
+            lengths.append(lengths[-1] // 2)
+        stretches = []
+        for length in lengths:
+            try:
+                stretches.append(stretch(length))
+            except NoLock as cause:
+                causes.append(cause)
+        if stretches:
+            return _longest_steady(stretches)
+        stop -= lengths[0]
     raise InputError(f"not locked: {causes[0]}")
+
+
+def _longest_steady(stretches: list[TrainingData]) -> TrainingData:
+    """They end together, longest first. One that holds a step in the channel fits that end badly."""
+    end = stretches[-1]
+
+    def misfit(data: TrainingData) -> float:
+        # Scaled to the end's own gain, since training copes with one that drifts.
+        model = fit_linear(data, "widely-linear").model
+        estimate = model.estimate(data.own, len(data) - len(end), len(data)).astype(complex)
+        columns = np.array([estimate, estimate.conj(), np.ones(len(end))]).T * end.weights[:, None]
+        target = end.target * end.weights
+        return float(
+            power(target - columns @ np.linalg.lstsq(columns, target, rcond=None)[0]).sum()
+        )
+
+    allowed = _STEADY_MARGIN * misfit(end)
+    return next((data for data in stretches[:-1] if misfit(data) <= allowed), end)
+
+
+def scored_span(tx: Recording, rx: Recording, start: int, candidates: list[Candidate]) -> range:
+    """From `start`, as far as --tx holds the samples that the models need."""
+    first_lag = min(branch.first_lag for each in candidates for branch in each.model.branches)
+    span = range(start, min(len(rx), len(tx) + first_lag))
+    if len(span) < 2:
+        raise InputError(f"{tx.name}: ends within the training part; lower --train")
+    return span
 
 
 def cancel(
     tx: Recording,
     rx: Recording,
     canceller: Canceller,
-    scored_from: int,
+    scored: range,
     write: Callable[[Samples], object],
     progress: Callable[[float], None],
 ) -> Score:
     """Runs the streaming canceller over both recordings, a piece at a time."""
-    score, done, fed = Score(len(rx), scored_from), 0, 0
+    score, done, fed = Score(len(rx), scored), 0, 0
+    si_rms = canceller.model.si_rms if canceller.model else np.inf
     while done < len(rx):
         piece = (fed, fed + PIECE_SAMPLES)
         fed += PIECE_SAMPLES
@@ -124,7 +167,10 @@ def cancel(
             residual = np.concatenate([residual, canceller.flush()])
         canceller.take_events()
         write(residual)
-        score.add(rx.read(done, done + len(residual)), residual)
+        received = rx.read(done, done + len(residual))
+        # The canceller gives zero for a wild sample, which is then no part of the score.
+        is_wild = (residual == 0) & (np.abs(received) > _WILD * si_rms)
+        score.add(np.where(is_wild, 0, received), residual)
         done += len(residual)
         progress(done / len(rx))
     return score

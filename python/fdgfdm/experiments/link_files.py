@@ -37,6 +37,15 @@ def transmit(
     write(np.zeros(sample_count(transmitter, 0, packet_bytes), np.complex64))
 
 
+def holds_far_frames(own: Recording, receiver: Receiver) -> bool:
+    """Whether the node would take its own frames for the far end's. It resets the receiver."""
+    receiver.process(own.read(0, PIECE_SAMPLES), ())
+    receiver.finish()
+    found = any(frame.crc_ok for frame in receiver.take_frames())
+    receiver.reset()
+    return found
+
+
 def frames_in(
     received: Recording, own: Recording | None, receiver: Receiver, progress: Progress = no_progress
 ) -> Iterator[Frame]:

@@ -53,7 +53,9 @@ def transceive(tb, radio):
 
     yield is_clean
     for fault, counter in (("overflow", "gaps"), ("underflow", "underflows")):
-        radio.inject(fault)
+        # The two TX channels of a device slip together.
+        for node in "ab" if fault == "underflow" else "a":
+            radio.inject(fault, node)
         yield lambda counter=counter: tb.panel.status()[counter] == 1
         seen = tb.probe.totals().blocks
         yield lambda seen=seen: tb.probe.totals().blocks > seen + 4000 and is_clean()

@@ -62,6 +62,7 @@ class Canceller(PairedStream):
         self._max_delay = checks.integer("max_delay", max_delay, 0, MAX_DELAY_LIMIT)
         self._track = checks.flag("track", track)
         self._trainer = ThreadPoolExecutor(1, "fdgfdm training")
+        self._job: Future[SiModel] | None = None
         super().__init__(realtime)
 
     def reset(self) -> None:
@@ -79,9 +80,9 @@ class Canceller(PairedStream):
 
     def forget(self) -> None:
         """Drops the model and the delay, and starts again from the next epoch."""
+        self._drop_job()
         self._tracker: Tracker | None = None
         self._trained: SiModel | None = None
-        self._job: Future[SiModel] | None = None
         self._plan = self._choice
         self._watchdog = Watchdog()
         self._cause: str | None = None
@@ -91,7 +92,8 @@ class Canceller(PairedStream):
 
     def retrain(self) -> None:
         """Trains on the epoch under way, even if frozen, and uses the result whatever it is."""
-        self._retrain_asked, self._job = True, None
+        self._retrain_asked = True
+        self._drop_job()
 
     def expect_slip(self) -> None:
         self._watchdog.alarm()
@@ -121,6 +123,10 @@ class Canceller(PairedStream):
         return report
 
     def _advance(self) -> Samples | None:
+        if self.own_lead < -self._epoch_len:  # catching up after a long gap
+            self._own.forget_before(
+                self._position - self._epoch_len - self._own_reach(slipped=True)
+            )
         if self._position == self._epoch_stop:
             if self.own_lead < 0 and not self._own_ended:
                 return None
@@ -159,6 +165,8 @@ class Canceller(PairedStream):
 
     def _supervise(self) -> None:
         wanted = self._tracker is None or self._review(self._tracker) or self._retrain_asked
+        if self._tracker and not (self.tracking or self._retrain_asked):
+            return  # frozen: a result that comes meanwhile waits
         if wanted and self._job is None:
             self._watchdog.training_begins(self._level)
             self._job = self._start_training()
@@ -168,6 +176,11 @@ class Canceller(PairedStream):
                 self._consider(job.result())
             except NoLock as cause:
                 self._fail(str(cause))
+
+    def _drop_job(self) -> None:
+        if self._job is not None:
+            self._job.cancel()
+        self._job = None
 
     def _review(self, tracker: Tracker) -> bool:
         """Measures the epoch, moves the taps, and says whether to train."""

@@ -34,8 +34,9 @@ def choose_span(data: TrainingData, lags: range, error: Callable[[range], float]
     """The shortest span around the strongest path, within `lags`, that is about as good as any."""
     leads = [reach for reach in REACHES if data.main_lag - reach in lags]
     tails = [reach for reach in REACHES if data.main_lag + reach in lags]
-    tail = smallest_good(tails, lambda tail: error(data.around_main(leads[-1], tail)))
-    lead = smallest_good(leads, lambda lead: error(data.around_main(lead, tail)))
+    # The lead first: an oversampled signal fits either way, and a causal fit needs no look-ahead.
+    lead = smallest_good(leads, lambda lead: error(data.around_main(lead, tails[-1])))
+    tail = smallest_good(tails, lambda tail: error(data.around_main(lead, tail)))
     return data.around_main(lead, tail)
 
 

@@ -1,5 +1,6 @@
 """Finds the self-interference, takes it out of a batch of samples, and updates its model."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from ... import _kernels
 from ..arrays import NO_SAMPLES, Samples
 from ..cancel.model import Reader
-from ..delay_search import SLIP_REACH, NoLock, find_echo
+from ..delay_search import SLIP_REACH, Echo, NoLock, find_echo
 from .phase_tracker import follow_phase, measure_wander
 from .si_learning import RUN, Memory, TrainingData, Unknown, least_squares
 from .si_model import USUAL_IMAGE, SiModel
@@ -111,21 +112,23 @@ class SiTracker:
         """Locks to the own signal in `heard`, which may have gaps, or raises NoLock."""
         span = self.best_span(_SEARCH_LEN, heard[: len(self._active) * RUN : RUN] != 0)
         # A slip moves the delay on from where it was, and slips add up.
-        centre, reach = round(self.delay), self._max_delay
+        centre = round(self.delay)
         first = self._start + span.start - centre
-        stop = first + span.stop - span.start + reach
-        own = _kernels.scale_usable(self._own(first - reach, stop), 1, 1e15)
-        try:
-            echo = find_echo(heard[span], own, reach, reach, search_frequency=True)
+        stop = first + span.stop - span.start + self._max_delay
+
+        def find(samples: Samples, reach: int, search_frequency: bool) -> tuple[Echo, Samples]:
+            own = _kernels.scale_usable(self._own(first - reach, stop), 1, 1e15)
+            return find_echo(samples, own, reach, reach, search_frequency), own
+
+        echo = None
+        if self._own_power:
+            # After a lock, far first: a long underflow leaves only other frames' preambles nearby.
+            with contextlib.suppress(NoLock):
+                steady = _kernels.rotate(heard[span], 0, -self.frequency)
+                echo, own = find(steady, max(SLIP_REACH, self._max_delay), False)
+        if echo is None:
+            echo, own = find(heard[span], self._max_delay, True)
             self.frequency = 2 * np.pi * echo.frequency
-        except NoLock:
-            if not self._own_power:
-                raise
-            # There was a lock, so a long underflow may be the cause. The frequency is known.
-            own = _kernels.scale_usable(self._own(first - SLIP_REACH, stop), 1, 1e15)
-            echo = find_echo(
-                _kernels.rotate(heard[span], 0, -self.frequency), own, SLIP_REACH, SLIP_REACH
-            )
         self.delay = centre + echo.delay
         energies = _kernels.run_products(own, own, RUN).real.astype(float)
         self._own_power = np.square(energies).sum() / energies.sum() / RUN

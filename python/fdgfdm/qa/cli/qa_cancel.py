@@ -73,6 +73,28 @@ def test_a_long_recording_that_ends_its_training_part_idle_is_cancelled(tmp_path
     assert power_db(residual) < -49.5
 
 
+@pytest.mark.parametrize("after", [self_interference(X, 345), self_interference(X, 45, noise(4))])
+@pytest.mark.parametrize("step_at", [3000, 15_000])
+def test_a_step_within_the_training_part_does_not_spoil_the_model(tmp_path, after, step_at):
+    received = np.concatenate([self_interference(X)[:step_at], after[step_at:]]) + floor(len(X))
+    assert cancel(tmp_path, X, received, "--model", "cascade")[0]["cancellation_db"] > 49
+
+
+def test_samples_that_tx_is_too_short_for_are_not_scored_and_it_says_so(tmp_path):
+    received = self_interference(X, -20) + floor(len(X))
+    result, _ = cancel(tmp_path, X[:25_000], received[:25_000], "--model", "cascade")
+    assert result["cancellation_db"] > 49
+    assert any("not scored" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize(
+    "own", [transmitted(30_000, 4), np.tile(X[:256], 100)], ids=["narrow", "looped"]
+)
+def test_a_causal_channel_gets_a_causal_model(tmp_path, own):
+    received = np.convolve(own, [1, 0.3j, -0.1])[:20_000] + floor(20_000)
+    assert power_db(cancel(tmp_path, own[:20_000], received)[1][-2000:]) < -49
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

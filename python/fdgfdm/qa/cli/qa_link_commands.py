@@ -81,6 +81,7 @@ def test_link_names_the_bytes_that_a_file_lacks(tmp_path):
         ("transmit empty.bin --node a -o x.npy", "is empty"),
         ("transmit absent.bin --node a -o x.npy", "No such file"),
         ("receive --rx a.npy --node a -o a.npy", "is also an input"),
+        ("receive --rx b.npy --own a.npy --node b -o x.bin", "holds node a's frames"),
         ("link --clock-ppm 1000", "clock_ppm"),
         ("link -o out", "--file-a"),
     ],
