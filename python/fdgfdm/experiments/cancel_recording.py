@@ -122,7 +122,7 @@ def _latest_training_data(tx: Recording, rx: Recording, stop: int, max_delay: in
 
 
 def _longest_steady(stretches: list[TrainingData]) -> TrainingData:
-    """They end together, longest first. One that holds a step in the channel fits that end badly."""
+    """They end together, longest first. One that holds a step fits that end badly."""
     end = stretches[-1]
 
     def misfit(data: TrainingData) -> float:

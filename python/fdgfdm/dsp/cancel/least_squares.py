@@ -26,6 +26,14 @@ class Moments(NamedTuple):
     energy: float
     weight: float
 
+    def joined(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.gram + other.gram,
+            self.correlation + other.correlation,
+            self.energy + other.energy,
+            self.weight + other.weight,
+        )
+
     def error(self, columns: NDArray[np.intp], solution: Complex) -> float:
         """The mean residual power."""
         fitted = self.gram[np.ix_(columns, columns)] @ solution - 2 * self.correlation[columns]
@@ -82,7 +90,7 @@ class LaggedFit:
         """Each signal's taps, and the constant."""
         moments = self._fitted
         if use_held_out:
-            moments = Moments._make(map(np.add, moments, self._held))
+            moments = moments.joined(self._held)
         solution = moments.solve(self._columns(spans), self._ridge)
         *taps, constant = np.split(solution, np.cumsum([len(span) for span in spans]))
         return taps, complex(constant[0])
