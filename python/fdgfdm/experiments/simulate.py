@@ -11,11 +11,14 @@ from gnuradio import gr
 from .. import _kernels, blocks
 from ..analysis.covariance import check_model_applies
 from ..dsp import Scenario, Waveform, checks
+from ..dsp.meter import Totals
 from ..dsp.symbol_canceller import CANCELLERS, CSI_SOURCES
 from ..files.filter_file import RxFilter, resolve_rx_filter
 from .running import Progress, no_progress, run_to_end
 
 MIN_DRAWS = 10
+# The scheduler's cuts move the sums by about 1e-9 dB; rounded, a seed always gives one result.
+_DB_DECIMALS = 5
 _DEFAULT_SAMPLES = 3_000_000
 # With fewer draws, the 95% interval can exceed 0.3 dB.
 _DEFAULT_DRAWS = (4_000, 20_000)
@@ -58,7 +61,10 @@ def simulate(
     probes = graph.probes
     run_to_end(graph, lambda: progress(probes["cdlc"].totals().blocks / count))
 
-    totals = {name: probe.totals() for name, probe in probes.items()}
+    totals = {
+        name: Totals._make(round(value, _DB_DECIMALS) for value in probe.totals())
+        for name, probe in probes.items()
+    }
     return Measurement(
         sir_db=totals[canceller].sir_db,
         mean_sir_db=totals[canceller].mean_sir_db,

@@ -71,6 +71,13 @@ def test_the_flowgraph_agrees_beyond_the_paper(waveform, change, canceller):
         assert abs(analyze(waveform, ELSEWHERE, taps).sir_db - predicted.sir_db) > 0.5
 
 
+def test_a_seed_gives_one_result():
+    first, again, other = (
+        simulate(Waveform(), Scenario(), draws=1500, seed=seed) for seed in (3, 3, 4)
+    )
+    assert first == again != other
+
+
 def test_estimated_csi_costs_less_than_2_5_db():
     waveform, scenario = Waveform(), Scenario()
     taps = design_filter(waveform, scenario)
