@@ -150,8 +150,8 @@ def _noise_and_distortion(steady: Samples, x: Samples) -> tuple[float, float]:
 
     assert model.cascade is not None
     radiated = model.cascade.apply(own := data.source(0, len(data)))
-    margin = model.cascade.reach - len(model.cascade.mixer_taps) // 2
-    mixed = model.cascade.mixed(own)[margin:][: len(radiated)]
+    mixed = model.cascade.mixed(own)
+    mixed = mixed[(len(mixed) - len(radiated)) // 2 :][: len(radiated)]
     linear_part = np.vdot(mixed, radiated) / np.vdot(mixed, mixed) * mixed
     heard = (
         power(fir(part, model.branches[0].taps)).sum()

@@ -32,7 +32,7 @@ def save_model(path: PathLike, model: SiModel) -> None:
         ],
     }
     if cascade := model.cascade:
-        names = ("mixer_taps", "knots", "weights", "oversampled", "peak")
+        names = ("mixer_taps", "knots", "weights", "oversampled", "peak", "input_delay")
         content["cascade"] = {name: getattr(cascade, name) for name in names}
     write_document(check_output(path, SUFFIXES), _FORMAT, _VERSION, content)
 
@@ -91,7 +91,9 @@ def _cascade(entry: dict[str, Any]) -> Cascade:
             '"cascade" needs an odd number of mixer_taps, and 3 more weights than knots'
         )
     oversampled = checks.flag("oversampled", entry["oversampled"])
-    return Cascade(mixer_taps, knots, weights, oversampled, checks.positive("peak", entry["peak"]))
+    peak = checks.positive("peak", entry["peak"])
+    input_delay = checks.number("input_delay", entry["input_delay"], -1, 1)
+    return Cascade(mixer_taps, knots, weights, oversampled, peak, input_delay)
 
 
 def _taps(name: str, entry: dict[str, Any]) -> Complex:

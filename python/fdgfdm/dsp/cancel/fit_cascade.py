@@ -12,6 +12,7 @@ from .training_data import MAX_LEAD, MAX_TAIL, TrainingData
 _KNOTS = 10
 _MIXER_TAPS = 3
 _ROUNDS = 3
+_MIN_FRACTION = 0.05
 _NUDGE = 1e-3
 
 
@@ -20,15 +21,20 @@ def fit_cascade(data: TrainingData, linear: Branch) -> Fitted:
     magnitudes = np.abs(data.source(-data.main_lag, len(data) - data.main_lag))
     knots = np.linspace(0, np.quantile(magnitudes[magnitudes > 0], 0.995), _KNOTS)
 
-    def trial(oversampled: bool) -> SiModel:
+    def trial(oversampled: bool, input_delay: float = 0.0) -> SiModel:
         mixer, weights = np.zeros(_MIXER_TAPS, complex), np.zeros(_KNOTS + 3, complex)
-        cascade = Cascade(mixer, knots, weights, oversampled, 1.25 * data.peak)
+        cascade = Cascade(mixer, knots, weights, oversampled, 1.25 * data.peak, input_delay)
         model = replace(data.model("cascade", [linear], 0), cascade=cascade)
+        if input_delay:
+            model = _fit_channel(data, model, linear.lags, False)
         # The span is chosen again once the distortion no longer hides the weak taps.
         model = _fit_channel(data, _alternate(data, model, False), None, False)
         return _alternate(data, model, False)
 
-    best = smallest_good([trial(False), trial(True)], data.held_out_error)
+    trials = [trial(False), trial(True)]
+    if abs(fraction := round(data.delay - data.main_lag, 2)) > _MIN_FRACTION:
+        trials.append(trial(False, fraction))
+    best = smallest_good(trials, data.held_out_error)
     return Fitted(_alternate(data, best, True), data.held_out_error(best))
 
 

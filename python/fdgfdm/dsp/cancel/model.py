@@ -20,6 +20,7 @@ Reader = Callable[[int, int], Samples]
 
 # In units of the own signal's rms. Anything larger is a fault, and was never transmitted.
 _USABLE_MAGNITUDE = 50.0
+_DELAY_REACH = 16
 
 
 def _half_sample_taps(length: int, beta: float) -> Samples:
@@ -85,6 +86,8 @@ class Cascade:
     The distortion is u times a gain that is piecewise linear in |u|, with one of `weights` for the
     change of slope at each knot; the last three weights are those of u^2, |u|^2 and u*^2. If
     `oversampled`, it is also computed between the samples, so that its products do not alias.
+    x is first delayed by `input_delay`, a fraction of a sample, for a sampled amplifier (as in a
+    simulation) that lies behind such a delay.
     """
 
     mixer_taps: Complex
@@ -92,11 +95,12 @@ class Cascade:
     weights: Complex
     oversampled: bool
     peak: float
+    input_delay: float = 0.0
 
     @property
     def reach(self) -> int:
         """How many samples each output needs on either side."""
-        return len(self.mixer_taps) // 2 + self._curve_reach
+        return len(self.mixer_taps) // 2 + self._curve_reach + _DELAY_REACH * bool(self.input_delay)
 
     def apply(self, x: Samples) -> Samples:
         """Shorter than `x` by `reach` at each end."""
@@ -106,6 +110,8 @@ class Cascade:
         return out
 
     def mixed(self, x: Samples) -> Samples:
+        if self.input_delay:
+            x = fir(x, self._delay_taps)
         half = len(self.mixer_taps) // 2
         u = x[half : len(x) - half].copy()
         _kernels.fir_add(x.conj(), self.mixer_taps.astype(np.complex64), u)
@@ -120,6 +126,13 @@ class Cascade:
     @property
     def _curve_reach(self) -> int:
         return (len(_TO_MIDPOINTS) + len(_FROM_MIDPOINTS) - 2) // 2 if self.oversampled else 0
+
+    @cached_property
+    def _delay_taps(self) -> Samples:
+        time = np.arange(-_DELAY_REACH, _DELAY_REACH + 1) - self.input_delay
+        return (np.sinc(time) * np.cos(np.pi * time / (2 * _DELAY_REACH + 2)) ** 2).astype(
+            np.complex64
+        )
 
     @cached_property
     def _curve(self) -> _kernels.DistortionCurve:

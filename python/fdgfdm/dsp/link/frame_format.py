@@ -113,7 +113,13 @@ def _checked_size(waveform: Waveform) -> Waveform:
         )
     checks.integer("a link's subcarriers x subsymbols", waveform.block_len, 1, MAX_BLOCK_LEN)
     checks.integer("a link's cp_len", waveform.cp_len, 0, MAX_CP_LEN)
-    rx_filter_taps(waveform, "zf")  # what no receiver could demodulate must not be sent
+    try:
+        rx_filter_taps(waveform, "zf")  # what no receiver could demodulate must not be sent
+    except InputError:
+        raise InputError(
+            f"a link needs ZF, which does not exist for {waveform}; use an odd number of "
+            "subsymbols, or another pulse"
+        ) from None
     return waveform
 
 

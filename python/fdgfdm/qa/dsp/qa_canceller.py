@@ -193,7 +193,7 @@ VERSION_1 = """{"format": "fdgfdm-canceller", "version": 1, "name": "cascade", "
    "taps": {"real": [0], "imag": [1]}}],
  "cascade": {"mixer_taps": {"real": [0.2], "imag": [0]}, "knots": [0.0],
    "weights": {"real": [-0.1, 0, 0, 0], "imag": [0, 0, 0, 0]}, "oversampled": false,
-   "peak": 9.0}}"""
+   "peak": 9.0, "input_delay": 0}}"""
 
 
 def test_a_version_1_model_file_means_what_the_docs_say(tmp_path):

@@ -10,7 +10,7 @@ from gnuradio.fdgfdm.dsp.history import History
 from scenes import CHANNEL, floor, self_interference, transmitted
 from scipy import signal
 
-from support import error_db, noise, power_db
+from support import delayed, error_db, noise, power_db
 
 
 @pytest.mark.parametrize("taps", [noise(1), noise(17), noise(16).real])
@@ -115,6 +115,13 @@ def test_any_bandwidth_and_delay_reach_the_noise(oversampling, delay):
     x = transmitted(24_000, oversampling)
     y = self_interference(x, delay) + floor(len(x))
     assert frozen_residual_db(x, y + np.float32(0.03) * y.conj(), "cascade")[1] < -49
+
+
+@pytest.mark.parametrize("delay", [80.5, 46.3, 13.8])
+def test_a_sampled_amplifier_behind_a_fractional_delay_is_cancelled(delay):
+    x = transmitted(24_000)
+    y = self_interference(delayed(x, delay), 0) + floor(len(x))
+    assert frozen_residual_db(x, y, "cascade")[1] < -48.5
 
 
 def test_a_far_end_that_talks_in_bursts_does_not_spoil_training():
