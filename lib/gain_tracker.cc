@@ -20,6 +20,10 @@ constexpr DriftFilter::Bank gain_rates{1e-12F, 1e-10F, 2e-9F, 3e-8F, 5e-7F, 1e-5
 constexpr DriftFilter::Bank dc_rates{1e-14F, 1e-12F, 1e-11F, 1e-10F, 1e-9F, 1e-8F, 6e-8F, 3e-7F};
 constexpr float initial_variance = 1e-5F;
 constexpr float noise_memory = 1 - 1.0F / 16;
+// A far end that has just begun may be narrow, and so mislead more than white noise of its power.
+// Its power counts this many times more, until the quiet level has crept up to it.
+constexpr float caution = 15;
+constexpr float quiet_rise = 1 + 1.0F / 512;
 
 // A step is a surprise if its gain is this many variances off, and explains most of its error.
 constexpr float surprise_variances = 25;
@@ -173,12 +177,15 @@ void GainTracker::learn(const Step& step)
     const float step_noise = std::max((step.error_energy - explained) / step_samples, min_noise);
     const float bounded = d_noise > 0 ? std::min(step_noise, 8 * d_noise) : step_noise;
     d_noise = d_noise > 0 ? noise_memory * d_noise + (1 - noise_memory) * bounded : bounded;
-    const float noise = step_noise > 2 * d_noise ? step_noise : d_noise;
+    d_quiet_noise = d_quiet_noise > 0 ? std::min(quiet_rise * d_quiet_noise, d_noise) : d_noise;
+    const float present = step_noise > 2 * d_noise ? step_noise : d_noise;
+    const float noise = present + caution * std::max(present - 4 * d_quiet_noise, 0.0F);
 
     if (active) {
         const float variance = noise / step.estimate_energy;
         if (explained > surprise_share * step.error_energy &&
-            std::norm(innovation) > surprise_variances * (variance + d_gain.variance())) {
+            std::norm(innovation) >
+                surprise_variances * (present / step.estimate_energy + d_gain.variance())) {
             if (++d_surprises < surprises_in_a_jump) {
                 return;
             }

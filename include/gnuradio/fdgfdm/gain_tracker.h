@@ -50,6 +50,7 @@ private:
     DriftFilter d_dc;
     Totals d_totals;
     float d_noise = 0;
+    float d_quiet_noise = 0;
     int d_surprises = 0;
 
     std::array<Sample, step_len> d_received{};

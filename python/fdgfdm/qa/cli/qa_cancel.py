@@ -33,7 +33,9 @@ def test_the_published_score_on_the_measured_recording(testbed, tmp_path, flags,
     rx = data["analogResidual"].ravel()
     far = np.zeros(len(rx), complex)
     if far_db:
-        far[-2048:] = noise(2048) * np.std(data["noiseSamples"]) * 10 ** (far_db / 20)
+        far[-2048:] = (
+            transmitted(2048, oversampling=2) * np.std(data["noiseSamples"]) * 10 ** (far_db / 20)
+        )
     _, residual = cancel(tmp_path, data["txSamples"], rx + far, *flags)
     assert 10 * np.log10(np.var(rx[-2048:])) - power_db((residual - far)[-2048:]) > least_db
 
