@@ -218,8 +218,9 @@ def node_case(scale: float, folder: Path, longest: float = 1) -> Case:
             sender := digital.ofdm_tx(packet_length_tag_key="packet_len", bps_payload=2),
         )
         listener = digital.ofdm_rx(packet_length_tag_key="packet_len", bps_payload=2)
-        graph.flowgraph.connect(sender, listener, stock.null_sink(1))
-        return graph
+        # The transmitter's length tags would reach the receiver, which then decodes nothing.
+        graph.flowgraph.connect(sender, stock.tag_gate(_SIZE), listener, out := stock.null_sink(1))
+        return graph._replace(is_ready=lambda: out.nitems_read(0) > 0)
 
     return Case("whole node", ours, samples, "ofdm_tx to ofdm_rx", theirs, int(2e6 * scale), 3.5)
 
