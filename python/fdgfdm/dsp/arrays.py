@@ -46,6 +46,11 @@ def ratio_db(numerator: float, denominator: float) -> float:
     return 10 * math.log10((numerator + floor) / (denominator + floor)) if floor > 0 else 0.0
 
 
+def hann_sinc(time: Real, width: int) -> Real:
+    """The interpolation kernel: a sinc under a Hann window that is `width` samples wide."""
+    return np.sinc(time) * np.cos(np.pi * time / width) ** 2
+
+
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
     """Streams for different purposes are independent, so one seed can serve a whole flowgraph."""
     return np.random.default_rng([seed, zlib.crc32(purpose.encode())])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .arrays import TINY, Complex, Real, Samples, power
+from .arrays import TINY, Complex, Real, Samples, hann_sinc, power
 
 DEFAULT_MAX_DELAY = 4096
 MAX_DELAY_LIMIT = 1 << 20
@@ -156,5 +156,5 @@ def _strengths_between(correlation: Complex, lag: int, fractions: Real) -> Real:
     """The power of the band-limited correlation at lag + each of `fractions`."""
     offsets = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
     distance = fractions[:, None] - offsets
-    kernel = np.sinc(distance) * np.cos(np.pi * distance / (2 * _NEIGHBOURS + 2)) ** 2
+    kernel = hann_sinc(distance, 2 * _NEIGHBOURS + 2)
     return power(kernel @ correlation.take(lag + offsets, mode="wrap"))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Samples, random_stream
+from .arrays import Samples, hann_sinc, random_stream
 from .channel import Channel
 from .impairments import Stage
 
@@ -56,7 +56,7 @@ class Adc(Stage):
 def fractional_delay_taps(fraction: float, half_width: int) -> Samples:
     """A windowed sinc that delays by half_width - 1 + fraction."""
     time = np.arange(1 - half_width, half_width + 1) - fraction
-    taps = np.sinc(time) * np.cos(np.pi * time / (2 * half_width + 1)) ** 2
+    taps = hann_sinc(time, 2 * half_width + 1)
     return (taps / taps.sum()).astype(np.complex64)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..arrays import Complex, Real, Samples
+from ..arrays import Complex, Real, Samples, hann_sinc
 
 MODELS = ("linear", "widely-linear", "cascade", "polynomial")
 
@@ -130,9 +130,7 @@ class Cascade:
     @cached_property
     def _delay_taps(self) -> Samples:
         time = np.arange(-_DELAY_REACH, _DELAY_REACH + 1) - self.input_delay
-        return (np.sinc(time) * np.cos(np.pi * time / (2 * _DELAY_REACH + 2)) ** 2).astype(
-            np.complex64
-        )
+        return hann_sinc(time, 2 * _DELAY_REACH + 2).astype(np.complex64)
 
     @cached_property
     def _curve(self) -> _kernels.DistortionCurve:

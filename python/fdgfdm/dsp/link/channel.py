@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..amplifier import Amplifier
-from ..arrays import Samples
+from ..arrays import Samples, hann_sinc
 from ..front_end import FrontEnd
 from ..hardware import DcOffset, LoopDelay
 from ..history import History
@@ -55,8 +55,7 @@ class ClockOffset(Stage):
         self.delay = _SINC_HALF_WIDTH + (_CLOCK_SLACK if ppm < 0 else 0)
         fractions = np.arange(_SINC_PHASES)[:, None] / _SINC_PHASES
         time = np.arange(-_SINC_HALF_WIDTH, _SINC_HALF_WIDTH) + fractions
-        window = np.cos(np.pi * time / (2 * _SINC_HALF_WIDTH + 1)) ** 2
-        self._taps = (np.sinc(time) * window).astype(np.complex64)
+        self._taps = hann_sinc(time, 2 * _SINC_HALF_WIDTH + 1).astype(np.complex64)
         self.reset()
 
     def reset(self) -> None:

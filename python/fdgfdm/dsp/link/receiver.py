@@ -125,11 +125,6 @@ class Receiver(PairedStream):
         return frames
 
     @property
-    def holding(self) -> int:
-        """The received samples that are not given out yet."""
-        return self._position - self._given_out + self.waiting
-
-    @property
     def has_enough_own(self) -> bool:
         """Whether more of the own stream could not change what `finish` gives."""
         return self._own_ended or self._own.stop >= self._received.stop + self._si.own_reach
