@@ -1,8 +1,8 @@
 #include <gnuradio/fdgfdm/batched_fft.h>
+#include <gnuradio/fdgfdm/buffer.h>
 
 #include <algorithm>
 #include <atomic>
-#include <new>
 
 namespace gr::fdgfdm
 {
@@ -17,15 +17,6 @@ fftwf_complex* as_fftw(const Sample* samples)
 bool is_aligned(const Sample* samples)
 {
     return fftwf_alignment_of(*as_fftw(samples)) == 0;
-}
-
-Sample* allocate(std::size_t length)
-{
-    auto* samples = reinterpret_cast<Sample*>(fftwf_alloc_complex(length));
-    if (samples == nullptr) {
-        throw std::bad_alloc();
-    }
-    return samples;
 }
 
 // FFTW's planner is shared with GNU Radio, whose own lock we cannot take. This runs as the
@@ -44,27 +35,28 @@ void BatchedFft::plan_repeatably()
 }
 
 BatchedFft::BatchedFft(std::size_t size, std::size_t count, Direction direction)
-    : d_length(size * count), d_input(allocate(d_length), fftwf_free),
-      d_output(allocate(d_length), fftwf_free), d_plan(nullptr, fftwf_destroy_plan)
+    : d_length(size * count)
 {
     const int points = static_cast<int>(size);
     const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
     const bool measure = !repeatable && size <= max_measured_size;
-    d_plan.reset(fftwf_plan_many_dft(1, &points, static_cast<int>(count), as_fftw(input()), nullptr,
-                                     1, points, as_fftw(output()), nullptr, 1, points, sign,
-                                     measure ? FFTW_MEASURE : FFTW_ESTIMATE));
-    // Measuring leaves its test data behind.
-    std::fill_n(input(), d_length, Sample{});
-    std::fill_n(output(), d_length, Sample{});
+    Buffer in;
+    Buffer out;
+    d_plan.reset(fftwf_plan_many_dft(1, &points, static_cast<int>(count),
+                                     as_fftw(in.at_least(d_length)), nullptr, 1, points,
+                                     as_fftw(out.at_least(d_length)), nullptr, 1, points, sign,
+                                     measure ? FFTW_MEASURE : FFTW_ESTIMATE),
+                 fftwf_destroy_plan);
 }
 
-void BatchedFft::transform(const Sample* in, Sample* out)
+void BatchedFft::transform(const Sample* in, Sample* out) const
 {
+    thread_local Buffer aligned_in;
+    thread_local Buffer aligned_out;
     if (!is_aligned(in)) {
-        std::copy_n(in, d_length, input());
-        in = input();
+        in = std::copy_n(in, d_length, aligned_in.at_least(d_length)) - d_length;
     }
-    Sample* const target = is_aligned(out) ? out : output();
+    Sample* const target = is_aligned(out) ? out : aligned_out.at_least(d_length);
     fftwf_execute_dft(d_plan.get(), as_fftw(in), as_fftw(target));
     if (target != out) {
         std::copy_n(target, d_length, out);

@@ -1,117 +1,92 @@
 #include <gnuradio/fdgfdm/fir.h>
 
-#include "simd.h"
+#include "complex_vector.h"
 
 #include <algorithm>
 #include <array>
 
 namespace gr::fdgfdm
 {
-namespace
+
+Fir::Fir(const Sample* taps, std::size_t length)
 {
+    const bool complex = std::any_of(taps, taps + length, [](Sample x) { return x.imag() != 0; });
+    for (std::size_t l = length; l-- > 0;) {
+        d_real.push_back(taps[l].real());
+        if (complex) {
+            d_imag.push_back(taps[l].imag());
+        }
+    }
+}
 
-// Enough independent sums to hide the latency of a multiply-add.
-constexpr std::size_t unroll = 4;
+/// Works on interleaved parts, which a real tap treats alike, and counts in floats.
+struct Fir::Loop {
+    template <std::size_t Lanes, std::size_t Vectors>
+    using Strip = std::array<simd::Floats<Lanes>, Vectors>;
 
-struct FirLoop {
     template <std::size_t Lanes, std::size_t Vectors, bool Complex>
-    static void strip(const float* in, const Sample* taps, std::size_t length, float* out)
+    static Strip<Lanes, Vectors>
+    strip(const Fir& fir, const float* in, const float* base, std::size_t at)
     {
-        std::array<simd::Floats<Lanes>, Vectors> by_real{};
-        std::array<simd::Floats<Lanes>, Vectors> by_imag{};
-        for (std::size_t l = 0; l < length; ++l) {
-            const float real = taps[length - 1 - l].real();
-            const float imag = taps[length - 1 - l].imag();
+        Strip<Lanes, Vectors> by_real{};
+        Strip<Lanes, Vectors> by_imag{};
+        for (std::size_t l = 0; l < fir.d_real.size(); ++l) {
             for (std::size_t v = 0; v < Vectors; ++v) {
-                const auto samples = simd::load<Lanes>(in + 2 * l + v * Lanes);
-                by_real[v] += real * samples;
+                const auto samples = simd::load<Lanes>(in + at + 2 * l + v * Lanes);
+                by_real[v] += fir.d_real[l] * samples;
                 if constexpr (Complex) {
-                    by_imag[v] += imag * samples;
+                    by_imag[v] += fir.d_imag[l] * samples;
                 }
             }
         }
-        simd::Floats<Lanes> signs{};
-        for (std::size_t lane = 0; lane < Lanes; ++lane) {
-            signs[lane] = lane % 2 == 0 ? -1.0F : 1.0F;
-        }
         for (std::size_t v = 0; v < Vectors; ++v) {
-            const auto sum = by_real[v] + signs * simd::swap_pairs(by_imag[v]);
-            simd::store(out + v * Lanes, simd::load<Lanes>(out + v * Lanes) + sum);
+            if constexpr (Complex) {
+                by_real[v] += simd::alternating<Lanes>(-1, 1) * simd::swap_pairs(by_imag[v]);
+            }
+            if (base != nullptr) {
+                by_real[v] += simd::load<Lanes>(base + at + v * Lanes);
+            }
         }
+        return by_real;
     }
 
-    template <std::size_t Lanes, bool Complex>
+    template <std::size_t Lanes, std::size_t Vectors, bool Complex>
     static void
-    strips(const float* in, const Sample* taps, std::size_t length, float* out, std::size_t floats)
+    strips(const Fir& fir, const float* in, const float* base, float* out, std::size_t floats)
     {
-        constexpr std::size_t vectors = Complex ? 6 : 12;
-        std::size_t at = 0;
-        for (; at + vectors * Lanes <= floats; at += vectors * Lanes) {
-            strip<Lanes, vectors, Complex>(in + at, taps, length, out + at);
+        constexpr std::size_t width = Lanes * Vectors;
+        if (floats < width) {
+            if constexpr (width > 2) {
+                strips<2, 1, Complex>(fir, in, base, out, floats);
+            }
+            return;
         }
-        for (; at < floats; at += 2) {
-            strip<2, 1, Complex>(in + at, taps, length, out + at);
+        const auto store = [=](std::size_t at, const Strip<Lanes, Vectors>& sums) {
+            for (std::size_t v = 0; v < Vectors; ++v) {
+                simd::store(out + at + v * Lanes, sums[v]);
+            }
+        };
+        // The last strip overlaps the one before, so it reads `base` before that one writes.
+        const auto last = strip<Lanes, Vectors, Complex>(fir, in, base, floats - width);
+        for (std::size_t at = 0; at + width < floats; at += width) {
+            store(at, strip<Lanes, Vectors, Complex>(fir, in, base, at));
         }
+        store(floats - width, last);
     }
+};
 
-    template <std::size_t Lanes>
-    static void
-    run(const float* in, const Sample* taps, std::size_t length, float* out, std::size_t floats)
-    {
-        if (std::all_of(taps, taps + length, [](Sample tap) { return tap.imag() == 0; })) {
-            strips<Lanes, false>(in, taps, length, out, floats);
+void Fir::apply(const Sample* in, const Sample* base, Sample* out, std::size_t count) const
+{
+    simd::vectorised([this, floats = 2 * count, in = reinterpret_cast<const float*>(in),
+                      base = reinterpret_cast<const float*>(base),
+                      out = reinterpret_cast<float*>(out)](auto lanes) {
+        // Twelve sums hide the latency of a multiply-add, and fit the registers.
+        if (d_imag.empty()) {
+            Loop::strips<lanes, 12, false>(*this, in, base, out, floats);
         } else {
-            strips<Lanes, true>(in, taps, length, out, floats);
+            Loop::strips<lanes, 6, true>(*this, in, base, out, floats);
         }
-    }
-};
-
-struct InnerProductLoop {
-    template <std::size_t Lanes>
-    static Sample run(const Sample* conjugated, const Sample* other, std::size_t count)
-    {
-        const auto* left = reinterpret_cast<const float*>(conjugated);
-        const auto* right = reinterpret_cast<const float*>(other);
-        std::array<simd::Floats<Lanes>, unroll> straight{};
-        std::array<simd::Floats<Lanes>, unroll> crossed{};
-        std::size_t at = 0;
-        for (; at + unroll * Lanes <= 2 * count; at += unroll * Lanes) {
-            for (std::size_t v = 0; v < unroll; ++v) {
-                const auto a = simd::load<Lanes>(left + at + v * Lanes);
-                const auto b = simd::load<Lanes>(right + at + v * Lanes);
-                straight[v] += a * b;
-                crossed[v] += a * simd::swap_pairs(b);
-            }
-        }
-        Sample sum{};
-        for (std::size_t v = 0; v < unroll; ++v) {
-            for (std::size_t lane = 0; lane < Lanes; lane += 2) {
-                sum += Sample{straight[v][lane] + straight[v][lane + 1],
-                              crossed[v][lane] - crossed[v][lane + 1]};
-            }
-        }
-        for (std::size_t n = at / 2; n < count; ++n) {
-            sum += std::conj(conjugated[n]) * other[n];
-        }
-        return sum;
-    }
-};
-
-} // namespace
-
-void fir_add(
-    const Sample* in, const Sample* taps, std::size_t length, Sample* out, std::size_t count)
-{
-    simd::dispatch<FirLoop>(reinterpret_cast<const float*>(in), taps, length,
-                            reinterpret_cast<float*>(out), 2 * count);
-}
-
-void correlate(
-    const Sample* in, const Sample* other, std::size_t count, Sample* sums, std::size_t length)
-{
-    for (std::size_t l = 0; l < length; ++l) {
-        sums[l] = simd::dispatch<InnerProductLoop>(in + length - 1 - l, other, count);
-    }
+    });
 }
 
 } // namespace gr::fdgfdm

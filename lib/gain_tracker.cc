@@ -1,7 +1,6 @@
 #include <gnuradio/fdgfdm/gain_tracker.h>
 
-#include "simd.h"
-#include "tile.h"
+#include "complex_vector.h"
 
 #include <algorithm>
 #include <utility>
@@ -11,8 +10,7 @@ namespace gr::fdgfdm
 namespace
 {
 
-static_assert(GainTracker::step_len == Tile::size);
-constexpr auto step_samples = static_cast<float>(Tile::size);
+constexpr auto step_samples = static_cast<float>(GainTracker::step_len);
 
 // Both are relative to the power of the self-interference. The gain's reach from a cabled loop to
 // free-running oscillators; a faster DC tracker would eat a narrow far-end signal near the carrier.
@@ -43,97 +41,36 @@ struct GainTracker::Step {
     float error_energy;
     float estimate_energy;
     float received_energy;
-    bool usable;
 };
 
-struct GainTracker::Loop {
-    template <std::size_t Lanes>
-    static float total(const Tile::Parts& parts)
-    {
-        simd::Floats<Lanes> sums{};
-        for (std::size_t n = 0; n < Tile::size; n += Lanes) {
-            sums += simd::load<Lanes>(&parts[n]);
-        }
-        return simd::sum(sums);
-    }
-
-    template <std::size_t Lanes>
-    static Step
-    cancel(const GainTracker& tracker, const Sample* received, const Sample* estimate, Sample* out)
-    {
-        const Tile y = Tile::load(received);
-        const Tile s = Tile::load(estimate);
-        const float inverse_scale = 1 / tracker.d_scale;
-        const Sample gain = tracker.gain();
-        const Sample image = tracker.d_rx_image;
-        const Sample dc = tracker.dc();
-        Tile e;
-        Tile along;
-        Tile::Parts error_power;
-        Tile::Parts estimate_power;
-        Tile::Parts received_power;
-        for (std::size_t n = 0; n < Tile::size; ++n) {
-            const float re = y.re[n] * inverse_scale - dc.real();
-            const float im = y.im[n] * inverse_scale - dc.imag();
-            const float si_re = gain.real() * s.re[n] - gain.imag() * s.im[n];
-            const float si_im = gain.real() * s.im[n] + gain.imag() * s.re[n];
-            const float error_re = re - si_re - (image.real() * si_re + image.imag() * si_im);
-            const float error_im = im - si_im - (image.imag() * si_re - image.real() * si_im);
-            received_power[n] = re * re + im * im;
-            e.re[n] = received_power[n] < max_power ? error_re : 0.0F;
-            e.im[n] = received_power[n] < max_power ? error_im : 0.0F;
-            along.re[n] = e.re[n] * s.re[n] + e.im[n] * s.im[n];
-            along.im[n] = e.im[n] * s.re[n] - e.re[n] * s.im[n];
-            error_power[n] = e.power(n);
-            estimate_power[n] = s.power(n);
-        }
-        const float received_energy = total<Lanes>(received_power);
-        const Step step{{total<Lanes>(e.re), total<Lanes>(e.im)},
-                        {total<Lanes>(along.re), total<Lanes>(along.im)},
-                        total<Lanes>(error_power),
-                        total<Lanes>(estimate_power),
-                        received_energy,
-                        received_energy < max_power};
-        for (std::size_t n = 0; n < Tile::size; ++n) {
-            e.re[n] *= tracker.d_scale;
-            e.im[n] *= tracker.d_scale;
-        }
-        e.store(out);
-        return step;
-    }
-
-    template <std::size_t Lanes>
-    static void run(GainTracker* tracker,
-                    const Sample* received,
-                    const Sample* estimate,
-                    Sample* out,
-                    std::size_t count)
-    {
-        std::array<Sample, step_len> residual;
-        for (std::size_t at = 0; at < count;) {
-            const std::size_t filled = tracker->d_filled;
-            const std::size_t taken = std::min(step_len - filled, count - at);
-            // A step that spans calls is gathered and computed whole, and so comes out the same.
-            const bool whole = taken == step_len;
-            if (!whole) {
-                std::copy_n(received + at, taken, &tracker->d_received[filled]);
-                std::copy_n(estimate + at, taken, &tracker->d_estimate[filled]);
-            }
-            const Step step =
-                cancel<Lanes>(*tracker, whole ? received + at : tracker->d_received.data(),
-                              whole ? estimate + at : tracker->d_estimate.data(),
-                              whole ? out + at : residual.data());
-            if (!whole) {
-                std::copy_n(&residual[filled], taken, out + at);
-            }
-            at += taken;
-            tracker->d_filled = (filled + taken) % step_len;
-            if (tracker->d_filled == 0) {
-                tracker->learn(step);
-            }
-        }
-    }
-};
+template <std::size_t Lanes>
+GainTracker::Step
+GainTracker::cancel(const Sample* received, const Sample* estimate, Sample* out) const
+{
+    // g s + rx_image conj(g s), by the real and the imaginary part of s
+    const Sample mirrored = d_rx_image * std::conj(gain());
+    const Sample by_real = gain() + mirrored;
+    const Sample by_imag{mirrored.imag() - gain().imag(), gain().real() - mirrored.real()};
+    simd::Complexes<Lanes> errors{};
+    simd::Complexes<Lanes> along{};
+    simd::Floats<Lanes> error_powers{};
+    simd::Floats<Lanes> estimate_powers{};
+    simd::Floats<Lanes> received_powers{};
+    simd::sweep<Lanes>(step_len, [&, offset = dc(), scale = d_scale](auto at) {
+        const auto y = at.load(received) * (1 / scale) - offset;
+        const auto s = at.load(estimate);
+        const auto e = (y - simd::times(by_real, s.re) - simd::times(by_imag, s.im))
+                           .where(y.power() < max_power);
+        at.store(out, e * scale);
+        errors += e;
+        along.add_product(e, s.conj());
+        error_powers += e.power();
+        estimate_powers += s.power();
+        received_powers += y.power();
+    });
+    return {errors.sum(), along.sum(), simd::sum(error_powers), simd::sum(estimate_powers),
+            simd::sum(received_powers)};
+}
 
 GainTracker::GainTracker(double scale, Sample rx_image, Sample dc)
     : d_scale(static_cast<float>(scale)), d_rx_image(rx_image),
@@ -146,7 +83,29 @@ void GainTracker::process(const Sample* received,
                           Sample* out,
                           std::size_t count)
 {
-    simd::dispatch<Loop>(this, received, estimate, out, count);
+    simd::vectorised([=](auto lanes) {
+        std::array<Sample, step_len> residual;
+        for (std::size_t at = 0; at < count;) {
+            const std::size_t taken = std::min(step_len - d_filled, count - at);
+            // A step that spans calls is gathered and computed whole, and so comes out the same.
+            const bool whole = taken == step_len;
+            if (!whole) {
+                std::copy_n(received + at, taken, &d_received[d_filled]);
+                std::copy_n(estimate + at, taken, &d_estimate[d_filled]);
+            }
+            const Step step = cancel<lanes>(whole ? received + at : d_received.data(),
+                                            whole ? estimate + at : d_estimate.data(),
+                                            whole ? out + at : residual.data());
+            if (!whole) {
+                std::copy_n(&residual[d_filled], taken, out + at);
+            }
+            at += taken;
+            d_filled = (d_filled + taken) % step_len;
+            if (d_filled == 0) {
+                learn(step);
+            }
+        }
+    });
 }
 
 GainTracker::Totals GainTracker::take_totals()
@@ -157,7 +116,7 @@ GainTracker::Totals GainTracker::take_totals()
 void GainTracker::learn(const Step& step)
 {
     d_totals.steps += 1;
-    if (!step.usable) {
+    if (!(step.received_energy < max_power)) {
         return;
     }
     const bool active = step.estimate_energy > min_active_power * step_samples;

@@ -1,3 +1,4 @@
+#include <gnuradio/fdgfdm/buffer.h>
 #include <gnuradio/fdgfdm/modem.h>
 
 #include <algorithm>
@@ -13,20 +14,25 @@ Modulator::Modulator(BlockLayout layout, const Sample* weights)
 {
 }
 
-void Modulator::process(const Sample* symbols, Sample* samples, std::size_t blocks)
+void Modulator::process(const Sample* symbols, Sample* samples, std::size_t blocks) const
 {
+    const std::size_t size = d_layout.block_len();
+    thread_local Buffer scratch;
+    const auto [grid, spread] = scratch.rows<2>(size);
+    if (!d_layout.is_full()) {
+        std::fill_n(grid, size, Sample{});
+    }
     for (std::size_t block = 0; block < blocks; ++block) {
-        const Sample* grid = symbols;
-        if (!d_layout.is_full()) {
-            // The unused places of this buffer are zero, and nothing ever writes to them.
+        if (d_layout.is_full()) {
+            d_fft.transform(symbols, spread);
+        } else {
             for (std::size_t n = 0; n < d_layout.active.size(); ++n) {
-                d_fft.input()[d_layout.active[n]] = symbols[n];
+                grid[d_layout.active[n]] = symbols[n];
             }
-            grid = d_fft.input();
+            d_fft.transform(grid, spread);
         }
-        d_fft.transform(grid, d_fft.output());
-        d_mixer.mix(d_fft.output(), samples + d_layout.cp_len);
-        std::copy_n(samples + d_layout.block_len(), d_layout.cp_len, samples);
+        d_mixer.mix(spread, samples + d_layout.cp_len);
+        std::copy_n(samples + size, d_layout.cp_len, samples);
         symbols += d_layout.active.size();
         samples += d_layout.samples_per_block();
     }
@@ -39,16 +45,18 @@ Demodulator::Demodulator(BlockLayout layout, const Sample* weights)
 {
 }
 
-void Demodulator::process(const Sample* samples, Sample* symbols, std::size_t blocks)
+void Demodulator::process(const Sample* samples, Sample* symbols, std::size_t blocks) const
 {
+    thread_local Buffer scratch;
+    const auto [grid, spread] = scratch.rows<2>(d_layout.block_len());
     for (std::size_t block = 0; block < blocks; ++block) {
-        d_mixer.mix(samples + d_layout.cp_len, d_fft.input());
+        d_mixer.mix(samples + d_layout.cp_len, spread);
         if (d_layout.is_full()) {
-            d_fft.transform(d_fft.input(), symbols);
+            d_fft.transform(spread, symbols);
         } else {
-            d_fft.transform(d_fft.input(), d_fft.output());
+            d_fft.transform(spread, grid);
             for (std::size_t n = 0; n < d_layout.active.size(); ++n) {
-                symbols[n] = d_fft.output()[d_layout.active[n]];
+                symbols[n] = grid[d_layout.active[n]];
             }
         }
         symbols += d_layout.active.size();

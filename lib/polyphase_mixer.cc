@@ -119,21 +119,18 @@ struct PolyphaseMixer::Loop {
             tiles<2, 1, 1, Complex>(mixer, in, out, 0, offset);
         }
     }
-
-    template <std::size_t Lanes>
-    static void run(const PolyphaseMixer* mixer, const float* in, float* out)
-    {
-        if (mixer->d_complex) {
-            strips<Lanes, true>(*mixer, in, out);
-        } else {
-            strips<Lanes, false>(*mixer, in, out);
-        }
-    }
 };
 
 void PolyphaseMixer::mix(const Sample* in, Sample* out) const
 {
-    simd::dispatch<Loop>(this, reinterpret_cast<const float*>(in), reinterpret_cast<float*>(out));
+    simd::vectorised([this, in = reinterpret_cast<const float*>(in),
+                      out = reinterpret_cast<float*>(out)](auto lanes) {
+        if (d_complex) {
+            Loop::strips<lanes, true>(*this, in, out);
+        } else {
+            Loop::strips<lanes, false>(*this, in, out);
+        }
+    });
 }
 
 } // namespace gr::fdgfdm

@@ -1,6 +1,6 @@
 #include <gnuradio/fdgfdm/qam.h>
 
-#include "interleaved.h"
+#include "complex_vector.h"
 
 #include <algorithm>
 #include <array>
@@ -12,64 +12,60 @@ namespace gr::fdgfdm
 namespace
 {
 
-using namespace interleaved;
-
-using Single = simd::Floats<2>;
-
 // A level's expected value rises by step^2 / (2 noise) at a boundary. The noise is measured against
 // the nearest points, and so is too low just where it matters; this ramp is shallower.
 constexpr float ramp_share = 0.25F;
 // Adding this to a float and taking it away again rounds to a whole number.
 constexpr float rounder = 12582912.0F;
 
+/// From 0 to `high`; 0 for NaN.
 template <class Value>
-Value clamped(Value value, float low, float high)
+Value clamped(const Value& value, float high)
 {
-    const Value lowest = Value{} + low;
-    const Value highest = Value{} + high;
-    value = value > lowest ? value : lowest;
-    return value < highest ? value : highest;
+    return simd::at_most(simd::at_least(value, Value{}), Value{} + high);
 }
 
 /// The levels of a real or an imaginary part.
 struct Axis {
     explicit Axis(unsigned bits)
         : top(static_cast<float>((1U << bits / 2) - 1)),
-          step(std::sqrt(6.0F / static_cast<float>((1U << bits) - 1))), per_step(1 / step)
+          step(std::sqrt(6.0F / static_cast<float>((1U << bits) - 1))), per_step(1 / step),
+          lowest(-top / 2 * step)
     {
     }
 
-    /// The index of the nearest level, 0 to top; 0 for NaN.
+    /// The index of the nearest level, 0 to top.
     template <class Value>
-    [[nodiscard]] Value index(Value part) const
+    [[nodiscard]] Value index(const Value& part) const
     {
-        return (clamped(part * per_step + top / 2, 0, top) + rounder) - rounder;
+        return (clamped(part * per_step + top / 2, top) + rounder) - rounder;
     }
 
     /// The same, but with a ramp of this slope in place of each jump between levels.
     template <class Value>
-    [[nodiscard]] Value soft_index(Value part, float slope) const
+    [[nodiscard]] Value soft_index(const Value& part, float slope) const
     {
-        const Value position = part * per_step + top / 2;
-        const Value below = (clamped(position - 0.5F, 0, top - 1) + rounder) - rounder;
-        return below + clamped((position - below - 0.5F) * slope + 0.5F, 0, 1);
+        const Value position = part * per_step + (top / 2 - 0.5F);
+        const Value below = (clamped(position, top - 1) + rounder) - rounder;
+        return below + clamped((position - below) * slope + 0.5F, 1);
     }
 
     template <class Value>
-    [[nodiscard]] Value level(Value index) const
+    [[nodiscard]] Value level(const Value& index) const
     {
-        return (index - top / 2) * step;
+        return index * step + lowest;
     }
 
-    template <class Value>
-    [[nodiscard]] Value nearest(Value part) const
+    template <std::size_t Lanes>
+    [[nodiscard]] simd::Complexes<Lanes> nearest(const simd::Complexes<Lanes>& symbols) const
     {
-        return level(index(part));
+        return {level(index(symbols.re)), level(index(symbols.im))};
     }
 
     float top;
     float step;
     float per_step;
+    float lowest;
 };
 
 unsigned gray(unsigned index)
@@ -79,26 +75,29 @@ unsigned gray(unsigned index)
 
 } // namespace
 
-QamBlocks::QamBlocks(std::size_t symbols, std::vector<std::size_t> pilot_places)
-    : d_symbols(symbols), d_pilot_places(std::move(pilot_places))
+QamGrid::QamGrid(std::size_t size,
+                 std::vector<std::size_t> data_cells,
+                 std::vector<std::size_t> pilot_cells,
+                 std::vector<Sample> pilots)
+    : d_data_cells(std::move(data_cells)), d_pilot_cells(std::move(pilot_cells)),
+      d_pilots(std::move(pilots)), d_is_data(size)
 {
-    for (std::size_t place = 0; place < symbols; ++place) {
-        if (!std::binary_search(d_pilot_places.begin(), d_pilot_places.end(), place)) {
-            d_data_places.push_back(place);
-        }
+    for (const std::size_t cell : d_data_cells) {
+        d_is_data[cell] = 1;
     }
 }
 
-std::size_t QamBlocks::byte_count(unsigned bits, std::size_t count) const
+std::size_t QamGrid::byte_count(unsigned bits, std::size_t count) const
 {
-    return (count * d_data_places.size() * bits + 7) / 8;
+    return (count * d_data_cells.size() * bits + 7) / 8;
 }
 
-void QamBlocks::map(const std::uint8_t* bytes,
-                    unsigned bits,
-                    const Sample* pilots,
-                    Sample* blocks,
-                    std::size_t count) const
+void QamGrid::map(std::string_view data,
+                  const std::uint8_t* key,
+                  unsigned bits,
+                  std::size_t index,
+                  Sample* grids,
+                  std::size_t count) const
 {
     const Axis axis(bits);
     const unsigned side = 1U << bits / 2;
@@ -109,119 +108,112 @@ void QamBlocks::map(const std::uint8_t* bytes,
                                                 axis.level(static_cast<float>(q))};
         }
     }
+    std::size_t next = 0;
     unsigned held = 0;
     unsigned held_bits = 0;
-    for (std::size_t block = 0; block < count; ++block, blocks += d_symbols) {
-        for (const std::size_t place : d_pilot_places) {
-            blocks[place] = *pilots++;
-        }
-        for (const std::size_t place : d_data_places) {
+    for (std::size_t block = 0; block < count; ++block, grids += size()) {
+        std::fill_n(grids, size(), Sample{});
+        put_pilots(index + block, grids);
+        for (const std::size_t cell : d_data_cells) {
             if (held_bits < bits) {
-                held = held << 8U | *bytes++;
+                const auto plain = static_cast<std::uint8_t>(next < data.size() ? data[next] : 0);
+                held = held << 8U | (plain ^ key[next++]);
                 held_bits += 8;
             }
             held_bits -= bits;
-            blocks[place] = points[held >> held_bits & (side * side - 1)];
+            grids[cell] = points[held >> held_bits & (side * side - 1)];
         }
     }
 }
 
-void QamBlocks::demap(const Sample* blocks,
-                      unsigned bits,
-                      std::uint8_t* bytes,
-                      std::size_t count) const
+void QamGrid::demap(const Sample* grids,
+                    std::size_t count,
+                    unsigned bits,
+                    const std::uint8_t* key,
+                    std::uint8_t* bytes) const
 {
     const Axis axis(bits);
-    std::vector<Sample> indices(d_symbols);
-    std::vector<unsigned> labels(d_symbols);
+    thread_local std::vector<unsigned> scratch;
+    scratch.resize(size());
+    unsigned* const labels = scratch.data();
     unsigned held = 0;
     unsigned held_bits = 0;
-    for (std::size_t block = 0; block < count; ++block, blocks += d_symbols) {
-        vectorised(
-            [=, size = d_symbols, index = indices.data(), label = labels.data()](auto width) {
-                sweep<width>(size, [=](auto zero, std::size_t n) {
-                    store(index + n, axis.index(load<decltype(zero)>(blocks + n)));
-                });
-                const auto* const parts = reinterpret_cast<const float*>(index);
-                for (std::size_t n = 0; n < size; ++n) {
-                    label[n] = gray(static_cast<int>(parts[2 * n])) << bits / 2 |
-                               gray(static_cast<int>(parts[2 * n + 1]));
-                }
+    for (std::size_t block = 0; block < count; ++block, grids += size()) {
+        simd::vectorised([=, cells = size()](auto /*lanes*/) {
+            std::transform(grids, grids + cells, labels, [=](const Sample& symbol) {
+                return gray(static_cast<int>(axis.index(symbol.real()))) << bits / 2 |
+                       gray(static_cast<int>(axis.index(symbol.imag())));
             });
-        const unsigned* const label = labels.data();
-        for (const std::size_t place : d_data_places) {
-            held = held << bits | label[place];
+        });
+        for (const std::size_t cell : d_data_cells) {
+            held = held << bits | labels[cell];
             held_bits += bits;
             if (held_bits >= 8) {
                 held_bits -= 8;
-                *bytes++ = static_cast<std::uint8_t>(held >> held_bits);
+                *bytes++ = static_cast<std::uint8_t>(held >> held_bits ^ *key++);
             }
         }
     }
     if (held_bits > 0) {
-        *bytes = static_cast<std::uint8_t>(held << (8 - held_bits));
+        *bytes = static_cast<std::uint8_t>(held << (8 - held_bits) ^ *key);
     }
 }
 
-float QamBlocks::decide(
-    Sample* block, unsigned bits, const Sample* pilots, Sample& turn, unsigned refinements) const
+float QamGrid::decide(
+    Sample* grid, unsigned bits, std::size_t index, Sample& turn, unsigned refinements) const
 {
     const Axis axis(bits);
-    return vectorised([&, axis, block, size = d_symbols](auto width) {
-        // The sweeps take the pilots for data too; this says by how much that is wrong.
-        const auto over_pilots = [&](auto correction) {
-            Sum<width> sum;
-            for (std::size_t n = 0; n < d_pilot_places.size(); ++n) {
-                sum.add(
-                    correction(load<Single>(block + d_pilot_places[n]), load<Single>(pilots + n)));
+    const Sample* const known = pilots(index);
+    Sample pilot_agreement;
+    for (std::size_t n = 0; n < d_pilot_cells.size(); ++n) {
+        pilot_agreement += known[n] * std::conj(grid[d_pilot_cells[n]]);
+    }
+    float distance =
+        simd::vectorised([=, &turn, cells = size(), is_data = d_is_data.data()](auto lanes) {
+            for (unsigned refinement = 0; refinement < refinements; ++refinement) {
+                simd::Complexes<lanes> agreement{};
+                simd::sweep<lanes>(cells, [&, by = turn](auto at) {
+                    const auto symbols = at.load(grid);
+                    agreement.add_product(axis.nearest(symbols * by) * at.load(is_data).re,
+                                          symbols.conj());
+                });
+                const Sample total = agreement.sum() + pilot_agreement;
+                const float magnitude = std::sqrt(std::norm(total));
+                turn = magnitude > 0 && std::isfinite(magnitude) ? total / magnitude : turn;
             }
-            return sum.total();
-        };
-        for (unsigned refinement = 0; refinement < refinements; ++refinement) {
-            const auto nearest = [=, by = turn](auto symbols) {
-                return axis.nearest(times(symbols, repeated<decltype(symbols)>(by)));
-            };
-            Sum<width> agreement;
-            sweep<width>(size, [&](auto zero, std::size_t n) {
-                const auto symbols = load<decltype(zero)>(block + n);
-                agreement.add(times_conjugate(nearest(symbols), symbols));
+            simd::Floats<lanes> distances{};
+            simd::sweep<lanes>(cells, [&, by = turn](auto at) {
+                const auto turned = at.load(grid) * by;
+                at.store(grid, turned);
+                distances += (turned - axis.nearest(turned)).power() * at.load(is_data).re;
             });
-            const Sample total = agreement.total() + over_pilots([&](Single symbol, Single pilot) {
-                                     return times_conjugate(pilot - nearest(symbol), symbol);
-                                 });
-            const float magnitude =
-                std::sqrt(total.real() * total.real() + total.imag() * total.imag());
-            turn = magnitude > 0 && std::isfinite(magnitude) ? total / magnitude : turn;
-        }
-        Sum<width> distances;
-        sweep<width>(size, [&, by = turn](auto zero, std::size_t n) {
-            using Vector = decltype(zero);
-            const Vector turned = times(load<Vector>(block + n), repeated<Vector>(by));
-            const Vector error = turned - axis.nearest(turned);
-            store(block + n, turned);
-            distances.add(error * error);
+            return simd::sum(distances);
         });
-        const Sample total = distances.total() + over_pilots([&](Single symbol, Single pilot) {
-                                 const Single wrong = symbol - axis.nearest(symbol);
-                                 return (symbol - pilot) * (symbol - pilot) - wrong * wrong;
-                             });
-        return (total.real() + total.imag()) / static_cast<float>(size);
-    });
+    for (std::size_t n = 0; n < d_pilot_cells.size(); ++n) {
+        distance += std::norm(grid[d_pilot_cells[n]] - known[n]);
+    }
+    return distance / static_cast<float>(d_data_cells.size() + d_pilot_cells.size());
 }
 
-void QamBlocks::expect(
-    const Sample* block, unsigned bits, const Sample* pilots, float noise, Sample* expected) const
+void QamGrid::expect(
+    const Sample* grid, unsigned bits, std::size_t index, float noise, Sample* expected) const
 {
     const Axis axis(bits);
     const float slope = std::max(ramp_share * axis.step * axis.step / (noise + 1e-9F), 1.0F);
-    vectorised([=, size = d_symbols](auto width) {
-        sweep<width>(size, [=](auto zero, std::size_t n) {
-            store(expected + n,
-                  axis.level(axis.soft_index(load<decltype(zero)>(block + n), slope)));
-        });
-    });
-    for (const std::size_t place : d_pilot_places) {
-        expected[place] = *pilots++;
+    const auto soft = [=](auto x, auto is_data) {
+        return decltype(x){axis.level(axis.soft_index(x.re, slope)),
+                           axis.level(axis.soft_index(x.im, slope))} *
+               is_data.re;
+    };
+    simd::transform(soft, expected, size(), grid, d_is_data.data());
+    put_pilots(index, expected);
+}
+
+void QamGrid::put_pilots(std::size_t index, Sample* grid) const
+{
+    const Sample* values = pilots(index);
+    for (const std::size_t cell : d_pilot_cells) {
+        grid[cell] = *values++;
     }
 }
 

@@ -1,27 +1,33 @@
-// Inner loops are written once, as templates over the number of float lanes, in the compiler's
-// generic vectors. dispatch() compiles them for every instruction set and runs the selected one.
+// Inner loops are written once, over any number of float lanes, in the compiler's generic vectors.
+// vectorised() compiles them for every instruction set and runs the selected one.
 #pragma once
 
 #include <gnuradio/fdgfdm/vector_path.h>
 
+#include <cmath>
 #include <cstddef>
+#include <type_traits>
 #include <utility>
 
 namespace gr::fdgfdm::simd
 {
 
+// NOLINTBEGIN(modernize-use-using): GCC drops the attribute from a dependent alias
 template <std::size_t Lanes>
 struct VectorOf {
-    // NOLINTNEXTLINE(modernize-use-using): GCC drops the attribute from a dependent alias
-    typedef float type __attribute__((vector_size(Lanes * sizeof(float))));
+    typedef float floats __attribute__((vector_size(Lanes * sizeof(float))));
+    typedef int integers __attribute__((vector_size(Lanes * sizeof(int))));
     // As it lies in any array of floats. A memcpy would be split before the path is known.
-    // NOLINTNEXTLINE(modernize-use-using)
     typedef float in_memory
         __attribute__((vector_size(Lanes * sizeof(float)), aligned(4), may_alias));
 };
+// NOLINTEND(modernize-use-using)
 
 template <std::size_t Lanes>
-using Floats = typename VectorOf<Lanes>::type;
+using Floats = typename VectorOf<Lanes>::floats;
+
+template <class Vector>
+inline constexpr std::size_t lanes_of = sizeof(Vector) / sizeof(float);
 
 template <std::size_t Lanes>
 inline Floats<Lanes> load(const float* source)
@@ -32,69 +38,136 @@ inline Floats<Lanes> load(const float* source)
 template <class Vector>
 inline void store(float* destination, const Vector& value)
 {
-    *reinterpret_cast<typename VectorOf<sizeof(Vector) / sizeof(float)>::in_memory*>(destination) =
-        value;
+    *reinterpret_cast<typename VectorOf<lanes_of<Vector>>::in_memory*>(destination) = value;
 }
 
-template <class Vector, std::size_t... Lane>
-inline Vector swap_pairs(const Vector& value, std::index_sequence<Lane...> /*lanes*/)
+template <std::size_t... Lane>
+inline auto alternating(float even, float odd, std::index_sequence<Lane...> /*lanes*/)
 {
-    return Vector{value[Lane ^ 1U]...};
+    return Floats<sizeof...(Lane)>{(Lane % 2 == 0 ? even : odd)...};
 }
+
+template <std::size_t Lanes>
+inline Floats<Lanes> alternating(float even, float odd)
+{
+    return alternating(even, odd, std::make_index_sequence<Lanes>{});
+}
+
+template <class Pattern, class Vector, std::size_t... Lane>
+inline Vector shuffled(const Vector& a, const Vector& b, std::index_sequence<Lane...> /*lanes*/)
+{
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, Pattern::source(Lane)...);
+#else
+    constexpr typename VectorOf<sizeof...(Lane)>::integers sources{Pattern::source(Lane)...};
+    return __builtin_shuffle(a, b, sources);
+#endif
+}
+
+/// Each lane comes from Pattern::source(lane), which counts through a's lanes and then b's.
+template <class Pattern, class Vector>
+inline Vector shuffled(const Vector& a, const Vector& b)
+{
+    return shuffled<Pattern>(a, b, std::make_index_sequence<lanes_of<Vector>>{});
+}
+
+struct FirstLane {
+    static constexpr std::size_t source(std::size_t /*lane*/) { return 0; }
+};
+
+template <std::size_t Lanes>
+inline Floats<Lanes> repeated(float value)
+{
+    // GCC fills a list of equal values lane by lane, as it reads it before the path is known.
+    Floats<Lanes> first{};
+    first[0] = value;
+    return shuffled<FirstLane>(first, first);
+}
+
+template <std::size_t Distance>
+struct Exchange {
+    static constexpr std::size_t source(std::size_t lane) { return lane ^ Distance; }
+};
 
 /// Exchanges the real and imaginary parts of interleaved complex numbers.
 template <class Vector>
 inline Vector swap_pairs(const Vector& value)
 {
-    return swap_pairs(value, std::make_index_sequence<sizeof(Vector) / sizeof(float)>{});
+    return shuffled<Exchange<1>>(value, value);
 }
 
-template <std::size_t First, class Vector, std::size_t... Lane>
-inline Floats<sizeof...(Lane)> part(const Vector& value, std::index_sequence<Lane...> /*lanes*/)
+/// Combines all the lanes, and leaves the result in each.
+template <class Vector, class Combine, std::size_t Distance = lanes_of<Vector> / 2>
+inline Vector reduced(const Vector& value, Combine combine)
 {
-    return Floats<sizeof...(Lane)>{value[First + Lane]...};
+    if constexpr (Distance == 0) {
+        return value;
+    } else {
+        const Vector halved = combine(value, shuffled<Exchange<Distance>>(value, value));
+        return reduced<Vector, Combine, Distance / 2>(halved, combine);
+    }
 }
 
-/// The sum of the lanes.
 template <class Vector>
 inline float sum(const Vector& value)
 {
-    constexpr std::size_t half = sizeof(Vector) / sizeof(float) / 2;
-    if constexpr (half == 1) {
-        return value[0] + value[1];
-    } else {
-        constexpr auto lanes = std::make_index_sequence<half>{};
-        return sum(part<0>(value, lanes) + part<half>(value, lanes));
-    }
+    return reduced(value, [](const Vector& a, const Vector& b) { return a + b; })[0];
 }
+
+/// The larger one, and `bound` for NaN.
+template <class Value>
+inline Value at_least(const Value& value, const Value& bound)
+{
+    return value > bound ? value : bound;
+}
+
+/// The smaller one, and `bound` for NaN.
+template <class Value>
+inline Value at_most(const Value& value, const Value& bound)
+{
+    return value < bound ? value : bound;
+}
+
+template <class Vector>
+inline Vector square_root(Vector value)
+{
+    for (std::size_t lane = 0; lane < lanes_of<Vector>; ++lane) {
+        value[lane] = std::sqrt(value[lane]);
+    }
+    return value;
+}
+
+template <std::size_t Lanes>
+using LaneCount = std::integral_constant<std::size_t, Lanes>;
 
 #if defined(__x86_64__)
-template <class Loop, class... Args>
-__attribute__((target("avx2,fma"), flatten)) auto run_avx2(Args... args)
+template <class Body>
+__attribute__((target("avx2,fma"), flatten)) auto run_avx2(Body body)
 {
-    return Loop::template run<8>(args...);
+    return body(LaneCount<8>{});
 }
 
-template <class Loop, class... Args>
-__attribute__((target("avx512f,avx512vl,avx2,fma"), flatten)) auto run_avx512(Args... args)
+template <class Body>
+__attribute__((target("avx512f,avx512vl,avx2,fma"), flatten)) auto run_avx512(Body body)
 {
-    return Loop::template run<16>(args...);
+    return body(LaneCount<16>{});
 }
 #endif
 
-/// Runs Loop::run<Lanes>(args...) on the selected vector path.
-template <class Loop, class... Args>
-auto dispatch(Args... args)
+/// Calls body(lanes) on the selected vector path; `lanes` is a constant.
+template <class Body>
+inline auto vectorised(Body body)
 {
 #if defined(__x86_64__)
-    if (vector_path() == VectorPath::avx512) {
-        return run_avx512<Loop>(args...);
+    const VectorPath path = vector_path();
+    if (path == VectorPath::avx512) {
+        return run_avx512(body);
     }
-    if (vector_path() == VectorPath::avx2) {
-        return run_avx2<Loop>(args...);
+    if (path == VectorPath::avx2) {
+        return run_avx2(body);
     }
 #endif
-    return Loop::template run<4>(args...);
+    return body(LaneCount<4>{});
 }
 
 } // namespace gr::fdgfdm::simd

@@ -1,8 +1,9 @@
 #pragma once
 
+#include <gnuradio/fdgfdm/sample.h>
+
 #include <fftw3.h>
 
-#include <complex>
 #include <cstddef>
 #include <memory>
 #include <type_traits>
@@ -10,9 +11,8 @@
 namespace gr::fdgfdm
 {
 
-using Sample = std::complex<float>;
-
-/// `count` unnormalised FFTs of `size` points each, over consecutive rows. Planned once.
+/// `count` unnormalised FFTs of `size` points each, over consecutive rows. It is planned once, its
+/// copies share the plan, and any number of threads may use it at a time.
 class BatchedFft
 {
 public:
@@ -24,21 +24,28 @@ public:
     /// run.
     static void plan_repeatably();
 
-    /// Buffers of size * count samples, aligned for FFTW, that callers may use for transform().
-    [[nodiscard]] Sample* input() const { return d_input.get(); }
-    [[nodiscard]] Sample* output() const { return d_output.get(); }
+    [[nodiscard]] std::size_t length() const { return d_length; }
 
     /// Any two distinct buffers will do; a misaligned one costs a copy.
-    void transform(const Sample* in, Sample* out);
+    void transform(const Sample* in, Sample* out) const;
 
 private:
-    using Buffer = std::unique_ptr<Sample, decltype(&fftwf_free)>;
-    using Plan = std::unique_ptr<std::remove_pointer_t<fftwf_plan>, decltype(&fftwf_destroy_plan)>;
-
     std::size_t d_length;
-    Buffer d_input;
-    Buffer d_output;
-    Plan d_plan;
+    std::shared_ptr<std::remove_pointer_t<fftwf_plan>> d_plan;
+};
+
+/// One FFT, and its unnormalised inverse.
+struct FftPair {
+    explicit FftPair(std::size_t size)
+        : forward(size, 1, BatchedFft::Direction::forward),
+          inverse(size, 1, BatchedFft::Direction::inverse)
+    {
+    }
+
+    [[nodiscard]] std::size_t size() const { return forward.length(); }
+
+    BatchedFft forward;
+    BatchedFft inverse;
 };
 
 } // namespace gr::fdgfdm

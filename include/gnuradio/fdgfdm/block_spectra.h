@@ -10,69 +10,48 @@
 namespace gr::fdgfdm
 {
 
-/// Where a block lies in the received stream. It mirrors a NumPy record.
-struct Placement {
-    std::int64_t start; // of the window; samples outside the stream read as zero
-    std::int64_t frame; // the row of a table of channel responses
-    double phase;       // of the carrier in the middle of the window, in radians
-    double frequency;   // of the carrier, in radians a sample
-    double delay;       // how late the block is in its window: at most half a sample either way
+/// Samples `start` to `stop` of a stream. Outside them, it reads as zero.
+struct Stream {
+    const Sample* samples;
+    std::int64_t start;
+    std::int64_t stop;
 };
 
-/// Each method works on `count` blocks. Spectra, blocks and tables have rows of `size` values.
+/// Where a block lies in the stream.
+struct Window {
+    std::int64_t start;
+    const Sample* carrier; // from BlockSpectra::fill_carrier()
+    Sample phasor = 1;     // of the carrier, in the middle of the window
+    float delay = 0;       // how late the block is in its window: at most half a sample either way
+};
+
+/// Each method works on one block, or one spectrum, of size() values.
 class BlockSpectra
 {
 public:
     explicit BlockSpectra(std::size_t size);
 
-    [[nodiscard]] std::size_t size() const { return d_size; }
+    [[nodiscard]] std::size_t size() const { return d_ffts.size(); }
+    [[nodiscard]] const FftPair& ffts() const { return d_ffts; }
 
-    /// The FFT of each window, with its carrier and its delay taken out.
-    void analyse(const Sample* stream,
-                 std::size_t stream_len,
-                 const Placement* places,
-                 Sample* spectra,
-                 std::size_t count);
+    /// A carrier of so many radians a sample, whose phase is zero in the middle.
+    void fill_carrier(double frequency, Sample* carrier) const;
 
-    /// The unnormalised inverse FFT of each spectrum times its frame's weights.
-    void equalise(const Sample* spectra,
-                  const Sample* weights,
-                  const Placement* places,
-                  Sample* blocks,
-                  std::size_t count);
+    /// The FFT of the window, with its carrier and its delay taken out.
+    void analyse(const Stream& stream, const Window& window, Sample* spectrum) const;
 
-    /// The FFT of each block.
-    void transform(const Sample* blocks, Sample* spectra, std::size_t count);
-
-    /// Adds (heard * turn - response * sent) * conj(sent) of each block to its frame's row of sums.
-    void add_errors(const Sample* heard,
-                    const Sample* turns,
-                    const Sample* sent,
-                    const Sample* responses,
-                    const Placement* places,
-                    Sample* sums,
-                    std::size_t count) const;
-
-    /// Undoes analyse() on sent * response. In each window, `rest` becomes the stream less that.
-    void subtract(const Sample* stream,
-                  std::size_t stream_len,
+    /// Undoes analyse() on sent * response. In the window, `rest` becomes the stream less that.
+    void subtract(const Stream& stream,
+                  const Window& window,
                   const Sample* sent,
-                  const Sample* responses,
-                  const Placement* places,
-                  Sample* rest,
-                  std::size_t count);
+                  const Sample* response,
+                  Sample* rest) const;
 
 private:
-    void delay(Sample* spectrum, double samples) const;
-    /// A window of the carrier, whose phase is zero in the middle.
-    const Sample* carrier(double frequency);
+    void delay(Sample* spectrum, float samples) const;
 
-    std::size_t d_size;
-    BatchedFft d_forward;
-    BatchedFft d_inverse;
-    std::vector<Sample> d_bin_angles; // radians a sample, as both parts
-    std::vector<Sample> d_carrier;
-    double d_carrier_frequency = 0;
+    FftPair d_ffts;
+    std::vector<Sample> d_bin_angles; // radians a sample, as the real parts
 };
 
 } // namespace gr::fdgfdm

@@ -39,9 +39,10 @@ public:
     bool adapting = true;
 
 private:
-    struct Loop;
     struct Step;
 
+    template <std::size_t Lanes>
+    Step cancel(const Sample* received, const Sample* estimate, Sample* out) const;
     void learn(const Step& step);
 
     float d_scale;

@@ -30,7 +30,7 @@ public:
     Modulator(BlockLayout layout, const Sample* weights);
 
     [[nodiscard]] const BlockLayout& layout() const { return d_layout; }
-    void process(const Sample* symbols, Sample* samples, std::size_t blocks);
+    void process(const Sample* symbols, Sample* samples, std::size_t blocks) const;
 
 private:
     BlockLayout d_layout;
@@ -45,7 +45,7 @@ public:
     Demodulator(BlockLayout layout, const Sample* weights);
 
     [[nodiscard]] const BlockLayout& layout() const { return d_layout; }
-    void process(const Sample* samples, Sample* symbols, std::size_t blocks);
+    void process(const Sample* samples, Sample* symbols, std::size_t blocks) const;
 
 private:
     BlockLayout d_layout;

@@ -1,8 +1,9 @@
-// The memoryless parts of the canceller's models.
+// The memoryless parts of the models of self-interference. Every `out` may be an input.
 #pragma once
 
-#include <gnuradio/fdgfdm/batched_fft.h>
+#include <gnuradio/fdgfdm/sample.h>
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -11,6 +12,10 @@ namespace gr::fdgfdm
 
 /// out = in * scale, but zero where that is NaN or larger in magnitude than `limit`.
 void scale_usable(const Sample* in, float scale, float limit, Sample* out, std::size_t count);
+
+/// out = direct * in + image * conj(in) + offset
+void widely_linear(
+    const Sample* in, Sample direct, Sample image, Sample offset, Sample* out, std::size_t count);
 
 /// x^carrier_order * |envelope|^envelope_order, where a negative carrier order stands for a power
 /// of conj(x). Both inputs are first limited to the magnitude `peak`.
@@ -22,15 +27,25 @@ struct PolynomialTerm {
     void apply(const Sample* in, const Sample* envelope, Sample* out, std::size_t count) const;
 };
 
-/// u * gain(|u|) + squared u^2 + rectified |u|^2 + conj_squared conj(u)^2. The gain is the sum over
-/// k of slopes[k] * max(|u| - knots[k], 0), and stays as it is beyond the magnitude `peak`.
+/// u * gain(|u|) + squared u^2 + rectified |u|^2 + conj_squared conj(u)^2. The gain is `linear`
+/// plus the sum over k of slopes[k] * max(|u| - knots[k], 0), and stays as it is beyond `peak`.
 struct DistortionCurve {
+    Sample linear;
     std::vector<float> knots;
     std::vector<Sample> slopes;
     Sample squared;
     Sample rectified;
     Sample conj_squared;
     float peak;
+
+    void apply(const Sample* in, Sample* out, std::size_t count) const;
+};
+
+/// offset + x * (the sum over k of weights[k] t^k), with t = |x|^2 / (|x|^2 + knee), below 1.
+struct BoundedPolynomial {
+    std::array<Sample, 5> weights;
+    float knee;
+    Sample offset;
 
     void apply(const Sample* in, Sample* out, std::size_t count) const;
 };

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/fdgfdm/batched_fft.h>
+#include <gnuradio/fdgfdm/sample.h>
 
 #include <cstddef>
 
@@ -15,5 +15,8 @@ double turn_by_steps(const Sample* in,
                      double phase,
                      Sample* out,
                      std::size_t count);
+
+/// out[n] = in[n] * exp(j (phase + step n)), in radians. `out` may be `in`.
+void rotate(const Sample* in, double phase, double step, Sample* out, std::size_t count);
 
 } // namespace gr::fdgfdm

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/fdgfdm/batched_fft.h>
+#include <gnuradio/fdgfdm/sample.h>
 
 #include <array>
 #include <cstddef>

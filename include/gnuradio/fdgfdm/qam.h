@@ -2,55 +2,69 @@
 // symbol's bits choose its real part. Bytes are read from their most significant bit.
 #pragma once
 
-#include <gnuradio/fdgfdm/batched_fft.h>
+#include <gnuradio/fdgfdm/sample.h>
 
 #include <cstddef>
 #include <cstdint>
+#include <string_view>
 #include <vector>
 
 namespace gr::fdgfdm
 {
 
-/// Works on blocks of symbols, in which some places hold pilots and the rest data.
-class QamBlocks
+/// Works on the grids of blocks, in which some cells hold data, some pilots, and the rest nothing.
+/// A block's `index` in its frame chooses its pilots.
+class QamGrid
 {
 public:
-    QamBlocks(std::size_t symbols, std::vector<std::size_t> pilot_places);
+    /// `pilots` has the values for block after block, and repeats.
+    QamGrid(std::size_t size,
+            std::vector<std::size_t> data_cells,
+            std::vector<std::size_t> pilot_cells,
+            std::vector<Sample> pilots);
 
-    [[nodiscard]] std::size_t symbols() const { return d_symbols; }
-    [[nodiscard]] std::size_t pilots() const { return d_pilot_places.size(); }
+    [[nodiscard]] std::size_t size() const { return d_is_data.size(); }
+    [[nodiscard]] const std::vector<std::size_t>& pilot_cells() const { return d_pilot_cells; }
+    [[nodiscard]] const Sample* pilots(std::size_t index) const
+    {
+        return &d_pilots[index * d_pilot_cells.size() % d_pilots.size()];
+    }
 
     /// The whole bytes that hold the data of `count` blocks.
     [[nodiscard]] std::size_t byte_count(unsigned bits, std::size_t count) const;
 
-    void map(const std::uint8_t* bytes,
+    /// Fills `count` grids from `index` on with the bytes of `key`, of which the first are
+    /// exclusive-ored with `data`.
+    void map(std::string_view data,
+             const std::uint8_t* key,
              unsigned bits,
-             const Sample* pilots,
-             Sample* blocks,
+             std::size_t index,
+             Sample* grids,
              std::size_t count) const;
 
-    /// The bits of the nearest points. The last byte is filled up with zeros.
-    void demap(const Sample* blocks, unsigned bits, std::uint8_t* bytes, std::size_t count) const;
+    /// The bits of the nearest points, exclusive-ored with `key`.
+    void demap(const Sample* grids,
+               std::size_t count,
+               unsigned bits,
+               const std::uint8_t* key,
+               std::uint8_t* bytes) const;
 
-    /// Turns one block by `turn`, after refining that so often from the nearest points. Returns the
+    /// Turns one grid by `turn`, after refining that so often from the nearest points. Returns the
     /// mean squared distance from those points.
-    float decide(Sample* block,
-                 unsigned bits,
-                 const Sample* pilots,
-                 Sample& turn,
-                 unsigned refinements) const;
+    float decide(
+        Sample* grid, unsigned bits, std::size_t index, Sample& turn, unsigned refinements) const;
 
-    /// One block's nearest points, but a value between two where `noise` makes the choice close.
-    void expect(const Sample* block,
-                unsigned bits,
-                const Sample* pilots,
-                float noise,
-                Sample* expected) const;
+    /// One grid's nearest points, but a value between two where `noise` makes the choice close.
+    void expect(
+        const Sample* grid, unsigned bits, std::size_t index, float noise, Sample* expected) const;
 
 private:
-    std::size_t d_symbols;
-    std::vector<std::size_t> d_pilot_places;
-    std::vector<std::size_t> d_data_places;
+    void put_pilots(std::size_t index, Sample* grid) const;
+
+    std::vector<std::size_t> d_data_cells;
+    std::vector<std::size_t> d_pilot_cells;
+    std::vector<Sample> d_pilots;
+    std::vector<Sample> d_is_data; // 1 or 0
 };
 
 } // namespace gr::fdgfdm

@@ -14,11 +14,12 @@ from ..dsp.cancel.clipping import clipped
 from ..dsp.cancel.fit_cascade import fit_cascade
 from ..dsp.cancel.fit_linear import solved
 from ..dsp.cancel.least_squares import LaggedFit
-from ..dsp.cancel.model import DIRECT, Branch, fir
+from ..dsp.cancel.model import DIRECT, Branch
 from ..dsp.cancel.nuisance import smoothed_gain
 from ..dsp.cancel.training_data import TrainingData
 from ..dsp.delay_search import find_echo
 from ..dsp.history import History
+from ..dsp.signals import SOURCE, fir
 from .tap_profile import TapProfile, tap_profile
 
 _REACH = 32
@@ -149,8 +150,8 @@ def _noise_and_distortion(steady: Samples, x: Samples) -> tuple[float, float]:
     noise = 2 * np.average(np.square(along, dtype=float), weights=data.weights) * model.si_rms**2
 
     assert model.cascade is not None
-    radiated = model.cascade.apply(own := data.source(0, len(data)))
-    mixed = model.cascade.mixed(own)
+    radiated = model.cascade.apply(SOURCE).over(own := data.source(0, len(data)))
+    mixed = model.cascade.mixed(SOURCE).over(own)
     mixed = mixed[(len(mixed) - len(radiated)) // 2 :][: len(radiated)]
     linear_part = np.vdot(mixed, radiated) / np.vdot(mixed, mixed) * mixed
     heard = (

@@ -1,5 +1,6 @@
 #include "bindings.h"
 
+#include <gnuradio/fdgfdm/buffer.h>
 #include <gnuradio/fdgfdm/modem.h>
 
 #include <algorithm>
@@ -29,7 +30,7 @@ Kernel construct(const Samples& weights, std::size_t cp_len, std::vector<std::si
 }
 
 template <class Kernel>
-void process(Kernel& kernel, const Samples& in, Samples& out)
+void process(const Kernel& kernel, const Samples& in, Samples& out)
 {
     std::size_t in_per_block = kernel.layout().active.size();
     std::size_t out_per_block = kernel.layout().samples_per_block();
@@ -63,7 +64,11 @@ void bind_modem(py::module_& module)
             require(size > 0 && count > 0, "the size and the count must be positive");
             return BatchedFft(size, count, BatchedFft::Direction::inverse);
         }))
-        .def("transform", [](BatchedFft& fft) { fft.transform(fft.input(), fft.output()); });
+        .def("transform", [](const BatchedFft& fft) {
+            thread_local Buffer silence;
+            const auto [in, out] = silence.rows<2>(fft.length());
+            fft.transform(in, out);
+        });
     bind_kernel<Modulator>(module, "Modulator");
     bind_kernel<Demodulator>(module, "Demodulator");
 }

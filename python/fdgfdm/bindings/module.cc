@@ -9,8 +9,11 @@ PYBIND11_MODULE(_kernels, module)
     module.doc() = "The inner loops of fdgfdm. Private: use gnuradio.fdgfdm.dsp.";
     module.def("vector_paths", &vector_paths);
     module.def("select_vector_path", &select_vector_path);
-    bindings::bind_canceller(module);
-    bindings::bind_impairments(module);
-    bindings::bind_link(module);
     bindings::bind_modem(module);
+    bindings::bind_signal(module);
+    bindings::bind_streams(module);
+    bindings::bind_trackers(module);
+    bindings::bind_preambles(module);
+    bindings::bind_qam(module);
+    bindings::bind_frames(module);
 }

@@ -6,10 +6,10 @@ import numpy as np
 
 from . import checks
 from .arrays import Samples
-from .cancel.model import fir
 from .delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, NoLock, find_echo
 from .hardware import SINC_HALF_WIDTH, fractional_delay_taps
 from .paired import PairedStream
+from .signals import fir
 from .waveform import Waveform, checked_waveform
 
 _MIN_WINDOW = 8192

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _kernels
 from . import checks
 from .arrays import Real, Samples, complex_normal, random_stream, to_db
+from .signals import SOURCE
 
 MIXERS = ("tx", "rx")
 
@@ -39,7 +40,7 @@ class IqImbalance(Stage):
         )
 
     def process(self, samples: ArrayLike) -> Samples:
-        return _kernels.widely_linear(checks.samples("samples", samples), 1, self.image_gain, 0)
+        return SOURCE.widely_linear(1, self.image_gain, 0).over(checks.samples("samples", samples))
 
 
 def image_from_errors(gain_error_db: float, phase_error_deg: float) -> tuple[float, float]:

@@ -20,10 +20,7 @@ class Modulator:
 
     def __init__(self, waveform: Waveform) -> None:
         self.waveform = checked_waveform(waveform)
-        weights = polyphase(waveform, waveform.shifted(waveform.pulse_taps)).transpose(1, 0, 2)
-        self._kernel = _kernels.Modulator(
-            weights, waveform.cp_len, waveform.symbol_indices.tolist()
-        )
+        self._kernel = modulator_kernel(waveform)
         ramp = (np.arange(waveform.window_len) + 1) / (waveform.window_len + 1)
         self._fade_in = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
         self.reset()
@@ -66,10 +63,7 @@ class Demodulator:
     ) -> None:
         self.waveform = checked_waveform(waveform)
         self.taps = rx_filter_taps(waveform, rx_filter, mmse_snr_db)
-        weights = polyphase(waveform, waveform.shifted(self.taps))
-        self._kernel = _kernels.Demodulator(
-            weights, waveform.cp_len, waveform.symbol_indices.tolist()
-        )
+        self._kernel = demodulator_kernel(waveform, self.taps)
 
     def reset(self) -> None:
         """Does nothing: no state passes from one block to the next."""
@@ -80,6 +74,16 @@ class Demodulator:
         symbols = _output(out, (len(blocks), waveform.symbols_per_block), blocks)
         self._kernel.process(blocks, symbols)
         return symbols
+
+
+def modulator_kernel(waveform: Waveform) -> _kernels.Modulator:
+    weights = polyphase(waveform, waveform.shifted(waveform.pulse_taps)).transpose(1, 0, 2)
+    return _kernels.Modulator(weights, waveform.cp_len, waveform.symbol_indices.tolist())
+
+
+def demodulator_kernel(waveform: Waveform, taps: Complex) -> _kernels.Demodulator:
+    weights = polyphase(waveform, waveform.shifted(taps))
+    return _kernels.Demodulator(weights, waveform.cp_len, waveform.symbol_indices.tolist())
 
 
 def polyphase(waveform: Waveform, rows: Complex) -> Samples:

@@ -9,6 +9,7 @@ from ..arrays import Samples, power, ratio_db
 from ..delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, SLIP_REACH, NoLock
 from ..history import History
 from ..paired import MAX_OWN_HISTORY, PairedStream
+from ..signals import usable
 from .clipping import clipped, clipping_warning
 from .model import SiModel
 from .tracking import Totals, Tracker
@@ -133,7 +134,7 @@ class Canceller(PairedStream):
             self._end_epoch()
         start, stop = self._position, min(self._received.stop, self._epoch_stop)
         if self._tracker is None:
-            out = _kernels.scale_usable(self._received.read(start, stop), 1, 1e18)
+            out = usable(self._received.read(start, stop), 1e18)
         else:
             if not self._own_ended:
                 stop = min(stop, self._own.stop + self._tracker.lags.start)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import TINY, Real, Samples
+from ..signals import SOURCE, fir
 from .fit_linear import Fitted, choose_span, smallest_good, solved
-from .model import DIRECT, Branch, Cascade, SiModel, fir
+from .model import DIRECT, Branch, Cascade, SiModel
 from .training_data import MAX_LEAD, MAX_TAIL, TrainingData
 
 _KNOTS = 10
@@ -54,7 +55,7 @@ def _fit_channel(
     fit = data.fit(
         [DIRECT],
         span or data.around_main(MAX_LEAD, MAX_TAIL),
-        source=lambda start, stop: model.radiated(data.own, start, stop),
+        source=model.radiated,
         target=data.target - image,
     )
     span = span or choose_span(data, fit.lags, lambda span: fit.held_out_error([span]))
@@ -70,16 +71,18 @@ def _fit_transmitter(data: TrainingData, model: SiModel, weights: Real) -> SiMod
     cascade, (channel,) = model.cascade, model.branches
     assert cascade is not None
     x = data.source(-model.lags[-1], len(data) - model.lags[0])
-    u, radiated = cascade.mixed(x), cascade.apply(x)
+    u, radiated = cascade.mixed(SOURCE).over(x), cascade.apply(SOURCE).over(x)
     estimate = fir(radiated, channel.taps)
 
     changes: list[Samples] = []  # of the estimate, for 1 and for j in each weight
     for unit in np.eye(len(cascade.weights), dtype=complex):
-        change = fir(replace(cascade, weights=unit).distortion(u), channel.taps)
+        change = (
+            replace(cascade, weights=unit).amplified(SOURCE, 0).filtered(channel.taps, 0).over(u)
+        )
         changes += [change, 1j * change]
     for unit in np.kron(np.eye(_MIXER_TAPS), [[1], [1j]]):
-        nudged = replace(cascade, mixer_taps=cascade.mixer_taps + _NUDGE * unit).apply(x)
-        changes.append(fir(nudged - radiated, channel.taps / _NUDGE))
+        nudged = replace(cascade, mixer_taps=cascade.mixer_taps + _NUDGE * unit)
+        changes.append(fir(nudged.apply(SOURCE).over(x) - radiated, channel.taps / _NUDGE))
     # A gain and a constant come last, and are the channel's to take up.
     changes += [estimate, 1j * estimate]
     heard = [change + np.complex64(model.rx_image) * change.conj() for change in changes]

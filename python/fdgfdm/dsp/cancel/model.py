@@ -3,20 +3,16 @@
 Every model is: scale -> (cascade) -> a sum of filtered terms -> gain, RX image and DC.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ... import _kernels
 from ..arrays import Complex, Real, Samples, hann_sinc
+from ..signals import SOURCE, Reader, Signal, read
 
 MODELS = ("linear", "widely-linear", "cascade", "polynomial")
-
-Reader = Callable[[int, int], Samples]
-"""Gives the samples from `start` to `stop` of a stream, with zeros where it has none."""
 
 # In units of the own signal's rms. Anything larger is a fault, and was never transmitted.
 _USABLE_MAGNITUDE = 50.0
@@ -32,15 +28,8 @@ def _half_sample_taps(length: int, beta: float) -> Samples:
 _TO_MIDPOINTS, _FROM_MIDPOINTS = _half_sample_taps(16, 4.0), _half_sample_taps(12, 3.0)
 
 
-def fir(samples: Samples, taps: Samples | Complex) -> Samples:
-    """The outputs for which every tap has an input: len(taps) - 1 fewer than `samples`."""
-    out = np.zeros(len(samples) - len(taps) + 1, np.complex64)
-    _kernels.fir_add(samples, taps.astype(np.complex64, copy=False), out)
-    return out
-
-
-def scaled(samples: Samples, rms: float) -> Samples:
-    return _kernels.scale_usable(samples, 1 / rms, _USABLE_MAGNITUDE)
+def scaled(rms: float) -> Signal:
+    return SOURCE.usable(1 / rms, _USABLE_MAGNITUDE)
 
 
 class Term(NamedTuple):
@@ -54,14 +43,11 @@ class Term(NamedTuple):
     def order(self) -> int:
         return abs(self.carrier_order) + self.envelope_order
 
-    def of(self, source: Reader, start: int, stop: int, peak: float) -> Samples:
+    def of(self, x: Signal, peak: float) -> Signal:
         """`peak` limits the magnitude, as a polynomial runs wild beyond what it was fitted to."""
-        x = source(start, stop)
         if self in (DIRECT, IMAGE):
-            return x if self == DIRECT else x.conj()
-        lag = self.envelope_lag
-        envelope = source(start - lag, stop - lag) if lag else x
-        return _kernels.polynomial_term(x, envelope, self.carrier_order, self.envelope_order, peak)
+            return x if self == DIRECT else x.widely_linear(0, 1, 0)
+        return x.term(*self, peak)
 
 
 DIRECT, IMAGE = Term(1), Term(-1)
@@ -97,48 +83,23 @@ class Cascade:
     peak: float
     input_delay: float = 0.0
 
-    @property
-    def reach(self) -> int:
-        """How many samples each output needs on either side."""
-        return len(self.mixer_taps) // 2 + self._curve_reach + _DELAY_REACH * bool(self.input_delay)
+    def apply(self, x: Signal) -> Signal:
+        return self.amplified(self.mixed(x))
 
-    def apply(self, x: Samples) -> Samples:
-        """Shorter than `x` by `reach` at each end."""
-        u = self.mixed(x)
-        out = self.distortion(u)
-        out += u[self._curve_reach : len(u) - self._curve_reach]
-        return out
-
-    def mixed(self, x: Samples) -> Samples:
+    def mixed(self, x: Signal) -> Signal:
         if self.input_delay:
-            x = fir(x, self._delay_taps)
-        half = len(self.mixer_taps) // 2
-        u = x[half : len(x) - half].copy()
-        _kernels.fir_add(x.conj(), self.mixer_taps.astype(np.complex64), u)
-        return u
+            time = np.arange(-_DELAY_REACH, _DELAY_REACH + 1) - self.input_delay
+            x = x.filtered(hann_sinc(time, 2 * _DELAY_REACH + 2), -_DELAY_REACH)
+        return IMAGE.of(x, self.peak).filtered(self.mixer_taps, -(len(self.mixer_taps) // 2), x)
 
-    def distortion(self, u: Samples) -> Samples:
-        out = self._curve.apply(u[self._curve_reach : len(u) - self._curve_reach])
-        if self.oversampled:
-            _kernels.fir_add(self._curve.apply(fir(u, _TO_MIDPOINTS)), _FROM_MIDPOINTS, out)
-        return out
-
-    @property
-    def _curve_reach(self) -> int:
-        return (len(_TO_MIDPOINTS) + len(_FROM_MIDPOINTS) - 2) // 2 if self.oversampled else 0
-
-    @cached_property
-    def _delay_taps(self) -> Samples:
-        time = np.arange(-_DELAY_REACH, _DELAY_REACH + 1) - self.input_delay
-        return hann_sinc(time, 2 * _DELAY_REACH + 2).astype(np.complex64)
-
-    @cached_property
-    def _curve(self) -> _kernels.DistortionCurve:
+    def amplified(self, u: Signal, linear_gain: float = 1.0) -> Signal:
         # Oversampled, the samples and the midpoints each contribute half.
-        weights = self.weights / (2 if self.oversampled else 1)
-        return _kernels.DistortionCurve(
-            self.knots.tolist(), weights.astype(np.complex64), self.peak
-        )
+        curve = self.knots.tolist(), self.weights / (2 if self.oversampled else 1), self.peak
+        out = u.distorted(linear_gain, *curve)
+        if not self.oversampled:
+            return out
+        between = u.filtered(_TO_MIDPOINTS, -(len(_TO_MIDPOINTS) // 2)).distorted(0, *curve)
+        return between.filtered(_FROM_MIDPOINTS, 1 - len(_FROM_MIDPOINTS) // 2, out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,11 +125,10 @@ class SiModel:
     rx_image: complex = 0j
     cascade: Cascade | None = None
 
-    @cached_property
+    @property
     def lags(self) -> range:
         """Every l for which received[n] depends on own[n - l]."""
-        reach = self.cascade.reach if self.cascade else 0
-        return range(self._branch_lags.start - reach, self._branch_lags.stop + reach)
+        return self._echo.lags
 
     @property
     def weight_count(self) -> int:
@@ -186,27 +146,15 @@ class SiModel:
             "may be swapped"
         )
 
-    def radiated(self, own: Reader, start: int, stop: int) -> Samples:
+    @cached_property
+    def radiated(self) -> Signal:
         """What the branches take their terms of."""
-        if self.cascade is None:
-            return scaled(own(start, stop), self.own_rms)
-        reach = self.cascade.reach
-        return self.cascade.apply(scaled(own(start - reach, stop + reach), self.own_rms))
+        x = scaled(self.own_rms)
+        return self.cascade.apply(x) if self.cascade else x
 
     def estimate(self, own: Reader, start: int, stop: int) -> Samples:
         """s, for the received samples from `start` to `stop`."""
-        origin = start - self._branch_lags[-1]
-        radiated = self.radiated(own, origin, stop - self._branch_lags[0])
-
-        def source(first: int, last: int) -> Samples:
-            return radiated[first - origin : last - origin]
-
-        out = np.zeros(stop - start, np.complex64)
-        for branch in self.branches:
-            lags = branch.lags
-            term = branch.term.of(source, start - lags[-1], stop - lags[0], self.peak)
-            _kernels.fir_add(term, branch.taps.astype(np.complex64), out)
-        return out
+        return read(self._echo, own, start, stop)
 
     def __str__(self) -> str:
         lags = self.branches[0].lags
@@ -218,11 +166,9 @@ class SiModel:
         return text
 
     @cached_property
-    def _branch_lags(self) -> range:
-        ends = [
-            lag + shift
-            for branch in self.branches
-            for lag in (branch.lags[0], branch.lags[-1])
-            for shift in (0, branch.term.envelope_lag)
-        ]
-        return range(min(ends), max(ends) + 1)
+    def _echo(self) -> Signal:
+        total = None
+        for term, first_lag, taps in self.branches:
+            total = term.of(self.radiated, self.peak).filtered(taps, first_lag, total)
+        assert total is not None
+        return total

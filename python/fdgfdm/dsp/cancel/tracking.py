@@ -7,7 +7,8 @@ import numpy as np
 
 from ... import _kernels
 from ..arrays import TINY, Samples
-from .model import Reader, SiModel
+from ..signals import Reader, read, usable
+from .model import SiModel
 
 # The taps move once the residual's share along them is this far above what chance would give it.
 _SIGNIFICANCE, _SIGNIFICANCE_OFFSET = 2.0, 10.0
@@ -72,10 +73,10 @@ class Tracker:
         # Taps that stand still are looked at less and less often.
         self._calls_to_skip, self._rest = self._rest, min(self._rest + 1, _MAX_REST)
         model, (direct, *others) = self._model, self._model.branches
-        radiated = model.radiated(
-            own, start - direct.lags[-1], start + len(residual) - direct.lags[0]
+        radiated = read(
+            model.radiated, own, start - direct.lags[-1], start + len(residual) - direct.lags[0]
         )
-        error = _kernels.scale_usable(residual, 1 / model.si_rms, 1e3)
+        error = usable(residual, 1e3, 1 / model.si_rms)
         noise = np.vdot(error, error).real / len(error)
         if noise == 0 or abs(self.gain) < 0.1:
             return 0.0

@@ -7,9 +7,10 @@ import numpy as np
 from ..arrays import TINY, Complex, Samples, power
 from ..delay_search import NoLock, find_echo
 from ..history import History
+from ..signals import Reader, Signal, read
 from .clipping import clipped, clipping_warning
 from .least_squares import LaggedFit, ridge_for
-from .model import Branch, Reader, SiModel, Term, scaled
+from .model import Branch, SiModel, Term, scaled
 from .nuisance import burst_weights, smoothed_gain
 
 MIN_TRAINING_SAMPLES = 512
@@ -52,7 +53,7 @@ class TrainingData:
         finite = received[np.isfinite(received)]
         centre = np.complex64(complex(np.median(finite.real), np.median(finite.imag)))
         self._own_rms, self._si_rms = _active_rms(self.own(*heard)), _active_rms(received - centre)
-        self._received = scaled(received - centre, self._si_rms)
+        self._received = scaled(self._si_rms).over(received - centre)
         self._centre = complex(centre) / self._si_rms
         own_powers = power(self.source(*heard))
         wild = own_powers > _WILD_POWER
@@ -79,7 +80,7 @@ class TrainingData:
 
     def source(self, start: int, stop: int) -> Samples:
         """The own signal at unit power."""
-        return scaled(self.own(start, stop), self._own_rms)
+        return read(scaled(self._own_rms), self.own, start, stop)
 
     def around_main(self, lead: int, tail: int) -> range:
         return range(self.main_lag - lead, self.main_lag + tail + 1)
@@ -88,11 +89,12 @@ class TrainingData:
         self,
         terms: Sequence[Term],
         lags: range,
-        source: Reader | None = None,
+        source: Signal | None = None,
         target: Samples | None = None,
     ) -> LaggedFit:
         start, stop = -lags[-1], len(self) - lags[0]
-        signals = [term.of(source or self.source, start, stop, self.peak) for term in terms]
+        x = source or scaled(self._own_rms)
+        signals = [read(term.of(x, self.peak), self.own, start, stop) for term in terms]
         goal = self.target if target is None else target
         return LaggedFit(signals, lags, goal, self.weights, self.held_out, self.ridge)
 

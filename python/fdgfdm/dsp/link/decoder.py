@@ -1,10 +1,10 @@
 """Decodes one batch of samples: cancel, decide, subtract the decisions, and cancel again."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import NO_SAMPLES, Samples, ratio_db
 from ..symbols import BITS_PER_SYMBOL
@@ -27,7 +27,7 @@ _CLOCK_STEPS = 4
 _PREAMBLE_SAY = 0.5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Frame:
     """A frame whose header was read.
 
@@ -36,7 +36,6 @@ class Frame:
         sinr_db: Of `symbols` against the nearest points, so too high if many of those are wrong.
         cfo: The far end's carrier offset, in subcarrier spacings.
         position: Of the frame's first sample in the received stream.
-        symbols: Equalised: a row for each block of the payload, with its pilots.
     """
 
     header: Header
@@ -45,7 +44,13 @@ class Frame:
     sinr_db: float
     cfo: float
     position: int
-    symbols: Samples
+    _grids: Samples = field(repr=False)
+    _cells_in_use: NDArray[np.intp] = field(repr=False)
+
+    @property
+    def symbols(self) -> Samples:
+        """Equalised: a row for each block of the payload, with its pilots."""
+        return self._grids.take(self._cells_in_use, axis=-1)
 
 
 @dataclass
@@ -55,7 +60,7 @@ class Decoded:
     Attributes:
         cancelled: After the first pass, which leans on no decision.
         rest: Without the far end's frames, and zero outside them; None if there are none.
-        estimate: The self-interference in `rest`.
+        cleaned: The samples without the self-interference that was found in `rest`.
         extents: Where each of `frames` starts and stops.
         unfinished: The same for the first frame that goes on beyond the batch.
         unreadable: The starts of preambles whose header failed its check.
@@ -64,7 +69,7 @@ class Decoded:
 
     cancelled: Samples = field(default_factory=lambda: NO_SAMPLES)
     rest: Samples | None = None
-    estimate: Samples = field(default_factory=lambda: NO_SAMPLES)
+    cleaned: Samples = field(default_factory=lambda: NO_SAMPLES)
     frames: list[Frame] = field(default_factory=list)
     extents: list[tuple[int, int]] = field(default_factory=list)
     unfinished: tuple[int, int] | None = None
@@ -123,24 +128,21 @@ class Decoder:
         rows = list(whole)
         preambles, responses = preambles.select(rows), responses[rows]
         self._learn_clock(result.cancelled, preambles, responses, payloads)
-        batch = FrameBatch(self.far_end, preambles, responses, payloads)
-        batch.equalise(result.cancelled)
+        batch = FrameBatch(self.far_end, result.cancelled, preambles, responses, payloads)
         batch.decide()
         # With no SI to track, the second pass has all the gain: that of the better channel.
         passes_left = (self._passes if self._si.model else min(self._passes, 2)) - 1
         everything = slice(0, len(result.cancelled))
         for _ in range(min(passes_left, _SURE_PASSES - 1)):
             before, passes_left = batch.typical_error(), passes_left - 1
-            result.rest, result.estimate = self._pass(batch, everything)
+            result.rest, result.cleaned = self._pass(batch, everything)
             if batch.typical_error() > _WORTH_A_PASS * before:
                 break
         result.clock_change = batch.update_clock()
         starts = [origin + start for start, _ in result.extents]
         result.frames = self._frames(batch, list(whole.values()), starts)
         if self._passes == 1:
-            batch.refine()
-            result.rest = batch.subtracted_from(self._si.heard)
-            result.estimate = self._si.heard - result.cancelled
+            result.rest, result.cleaned = batch.subtracted_from(self._si.heard), result.cancelled
         self._retry(batch, result, passes_left)
         return result
 
@@ -157,39 +159,35 @@ class Decoder:
             if max(payloads)[0] <= most:
                 return
             beginnings = [(min(blocks, most), bits) for blocks, bits in payloads]
-            batch = FrameBatch(self.far_end, preambles, responses, beginnings)
-            batch.equalise(samples)
+            batch = FrameBatch(self.far_end, samples, preambles, responses, beginnings)
             batch.decide()
             batch.update_clock()
             self.far_end.clock.end_batch()
 
     def _pass(self, batch: FrameBatch, span: slice) -> tuple[Samples, Samples]:
-        """Returns what the frames leave of the samples in `span`, and the SI in that."""
-        heard = self._si.heard[span]
-        batch.refine()
-        rest = batch.subtracted_from(heard)
-        estimate = self._si.estimate(rest, _NOISE_SHARE * batch.noise(), span)
-        batch.equalise(heard - estimate)
-        batch.decide()
-        return rest, estimate
+        """Returns the samples in `span` without the frames, and without the SI."""
+        rest = batch.subtracted_from(self._si.heard[span], span.start)
+        cleaned = self._si.cancel_again(rest, _NOISE_SHARE * batch.noise(), span)
+        batch.decide_again(cleaned, span.start)
+        return rest, cleaned
 
     def _retry(self, batch: FrameBatch, result: Decoded, passes: int) -> None:
         """Further passes over the frames whose CRC fails, for as long as there is hope."""
-        rows, frames, origin = np.arange(len(result.frames)), result.frames, 0
+        rows, frames = np.arange(len(result.frames)), result.frames
         for _ in range(passes):
             failing = np.array([not frame.crc_ok for frame in frames])
             if not failing.any():
                 return
             rows = rows[failing]
             span = slice(max(result.extents[rows[0]][0], 0), result.extents[rows[-1]][1] + 1)
-            batch.keep(failing, span.start - origin)
-            origin, before = span.start, batch.errors.mean()
+            batch.keep(failing)
+            before = batch.mean_error()
             self._pass(batch, span)
             tried = [result.frames[row] for row in rows]
             frames = self._frames(batch, [f.header for f in tried], [f.position for f in tried])
             for row, frame in zip(rows, frames, strict=True):
                 result.frames[row] = frame
-            if not result.good and batch.errors.mean() > _WORTH_A_RETRY * before:
+            if not result.good and batch.mean_error() > _WORTH_A_RETRY * before:
                 return
 
     def training_data(self, result: Decoded, thorough: bool) -> tuple[slice, Samples]:
@@ -201,7 +199,8 @@ class Decoder:
         if result.rest is None:
             return span, result.cancelled[span]
         residual = result.cancelled[span].copy()
-        in_windows = (result.rest[span] - result.estimate[span]) * (result.rest[span] != 0)
+        rest = result.rest[span]
+        in_windows = (rest - (self._si.heard[span] - result.cleaned[span])) * (rest != 0)
         for start, stop in result.extents:
             inside = slice(max(start - span.start, 0), max(stop - span.start, 0))
             residual[inside] = in_windows[inside]
@@ -211,12 +210,13 @@ class Decoder:
         self, samples: Samples, preambles: Preambles, responses: Samples
     ) -> list[Header | None]:
         count = len(preambles.start)
-        batch = FrameBatch(self.far_end, preambles, responses, [(0, 0)] * count)
-        batch.equalise(samples)
-        gains = batch.pilot_gains().reshape(count, -1).sum(axis=-1) + np.float32(_PREAMBLE_SAY)
-        symbols = batch.symbols.reshape(count, self._format.header_blocks, -1)
-        reliability = batch.reliability / batch.reliability.max(axis=-1, keepdims=True)
-        return self._codec.read_headers(symbols * gains.conj()[:, None, None], reliability[:, None])
+        no_payloads = [(0, BITS_PER_SYMBOL["qpsk"])] * count
+        arrays = FrameBatch(self.far_end, samples, preambles, responses, no_payloads).arrays
+        pilot_gains = arrays.blocks["pilot_gain"].reshape(count, -1, 1)
+        gains = pilot_gains.sum(axis=1, keepdims=True) + np.float32(_PREAMBLE_SAY)
+        grids = arrays.grids.reshape(count, self._format.header_blocks, -1)
+        reliability = arrays.reliability / arrays.reliability.max(axis=-1, keepdims=True)
+        return self._codec.read_headers(grids * gains.conj(), reliability)
 
     def _sort_out(
         self, preambles: Preambles, headers: list[Header | None], result: Decoded, final: bool
@@ -237,14 +237,21 @@ class Decoder:
         return whole
 
     def _frames(self, batch: FrameBatch, headers: list[Header], starts: list[int]) -> list[Frame]:
-        firsts = (batch.edges[:-1] + self._format.header_blocks).tolist()
-        stops = batch.edges[1:].tolist()
-        cfos = (batch.frequency * self._format.waveform.subcarriers / (2 * np.pi)).tolist()
-        errors = batch.frame_errors().tolist()
-        frames = []
-        for row, header in enumerate(headers):
-            symbols = batch.symbols[firsts[row] : stops[row]]
-            payload, crc_ok = self._codec.read_payload(header, symbols, batch.reliability[row])
-            sinr_db = -10 * math.log10(errors[row])
-            frames.append(Frame(header, payload, crc_ok, sinr_db, cfos[row], starts[row], symbols))
-        return frames
+        waveform, skipped = self._format.waveform, self._format.header_blocks
+        states, grids = batch.arrays.states, batch.arrays.grids
+        rows, counts = states["row"].tolist(), states["blocks"].tolist()
+        payloads = self._codec.read_payloads(headers, rows, grids, batch.arrays.reliability)
+        sinrs_db = (-10 * np.log10(states["error"])).tolist()
+        cfos = (states["frequency"] * (waveform.subcarriers / (2 * np.pi))).tolist()
+        return [
+            Frame(
+                header,
+                *payloads[n],
+                sinrs_db[n],
+                cfos[n],
+                starts[n],
+                grids[rows[n] + skipped : rows[n] + counts[n]],
+                waveform.symbol_indices,
+            )
+            for n, header in enumerate(headers)
+        ]

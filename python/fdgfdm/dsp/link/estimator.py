@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-from ..arrays import TINY, Complex, Real, Samples, power
+from ..arrays import Complex, Real, Samples, power
 from .frame_format import FrameFormat
 
 # A path between two samples spreads this far beyond the prefix.
@@ -25,6 +24,9 @@ class ChannelEstimator:
 
     Attributes:
         density: The data's mean power in each bin of a block's FFT.
+        paths: The response of each path, a row each.
+        path_fits: A path's gain grows by the mean, over blocks, of the inner product of
+            (heard - response sent) conj(sent) with its row.
     """
 
     def __init__(self, frame_format: FrameFormat) -> None:
@@ -41,16 +43,11 @@ class ChannelEstimator:
         )
         used = (frame_format.preamble_spectrum != 0).astype(float)
         self._from_preamble = (_fit(preamble_paths, used) * used[:, None]).astype(np.complex64)
-        self._from_errors = _fit(paths, self.density).astype(np.complex64)
-        self._to_bins = paths.T.astype(np.complex64)
+        self.path_fits = _fit(paths, self.density).T.conj().astype(np.complex64)
+        self.paths = paths.T.astype(np.complex64)
 
     def from_preambles(self, measured: Samples) -> Samples:
-        return measured @ self._from_preamble @ self._to_bins
-
-    def refined(self, responses: Samples, errors: Samples, blocks: Real) -> Samples:
-        """`errors` sums (heard - response sent) conj(sent) over that many blocks of each frame."""
-        paths = errors @ self._from_errors / blocks.astype(np.float32)[:, None]
-        return responses + paths @ self._to_bins
+        return measured @ self._from_preamble @ self.paths
 
 
 def _fit(paths: Complex, weights: Real) -> Complex:
@@ -76,17 +73,11 @@ class ClockEstimator:
         """Over how many samples the drift is known well enough for the pilots to tell the rest."""
         return _TRUSTED_DRIFT * math.sqrt(self._information + _USUAL_CLOCK_OFFSET**-2)
 
-    def update(
-        self, angles: NDArray[np.float32], slopes: Real, precisions: NDArray[np.float32]
-    ) -> float:
-        """Each pilot's phase error, its change with the offset, and its inverse variance.
-
-        Returns the change in `offset`.
-        """
-        self._latest = float((precisions * slopes**2).sum())
-        known = self._information + self._latest + _USUAL_CLOCK_OFFSET**-2
-        change = float((precisions * slopes * angles).sum()) / (known + TINY)
-        if np.isfinite(change):
+    def update(self, drift: float, weight: float) -> float:
+        """A batch alone would change `offset` by drift / weight. Returns the change made."""
+        self._latest = float(weight)
+        change = float(drift) / (self._information + self._latest + _USUAL_CLOCK_OFFSET**-2)
+        if math.isfinite(change):
             self.offset = min(max(self.offset + change, -_MAX_CLOCK_OFFSET), _MAX_CLOCK_OFFSET)
         return change
 

@@ -1,25 +1,27 @@
 """The far end's frames in one batch of samples: equalised, decided, and rebuilt for subtraction."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import TINY, Samples
-from ..symbols import BITS_PER_SYMBOL
-from .equalizer import BlockEqualizer
+from ... import _kernels
+from ..arrays import Samples
+from ..modem import demodulator_kernel, modulator_kernel
+from ..rx_filters import rx_filter_taps
 from .estimator import ChannelEstimator, ClockEstimator
 from .frame_format import FrameFormat
-from .phase_tracker import follow_phase, measure_wander, quantile
-from .synchronizer import Preambles, placements
+from .phase_tracker import follow_phase, measure_wander
+from .synchronizer import Preambles
 
+# Bounds the gain in a deep fade, and in the bins where the signal has next to no power.
+_REGULARISATION = 1e-4
 # Blocks of silence that keep one frame's phases from being smoothed into the next one's.
 _FRAME_GAP = 16
 _MIN_PHASE_STEP_VARIANCE = 1e-3
 # The quantile of the blocks that stands for them: the own node may send for only part of a batch.
 _NOISY_BLOCKS = 0.9
-# No estimate is trusted beyond 60 dB.
-_MIN_ERROR = 1e-6
 
 
 class FarEnd:
@@ -27,157 +29,133 @@ class FarEnd:
 
     def __init__(self, frame_format: FrameFormat) -> None:
         self.format = frame_format
-        self.estimator = ChannelEstimator(frame_format)
-        self.equalizer = BlockEqualizer(frame_format, self.estimator.density)
+        self.estimator = estimator = ChannelEstimator(frame_format)
         self.clock = ClockEstimator()
-        waveform = frame_format.waveform
-        subcarriers = np.tile(waveform.subcarrier_indices, len(waveform.subsymbol_indices))
-        cycles = (subcarriers[frame_format.pilot_places] / waveform.subcarriers + 0.5) % 1 - 0.5
-        self.pilot_frequencies = 2 * np.pi * cycles
+        waveform, density = frame_format.waveform, estimator.density
+        bare = frame_format.whole_grid(cp_len=0, window_len=0)
+        self.loops = _kernels.FrameLoops(
+            modulator_kernel(bare),
+            demodulator_kernel(bare, rx_filter_taps(waveform, "zf")),
+            frame_format.qam,
+            block_spacing=waveform.samples_per_block,
+            header_blocks=frame_format.header_blocks,
+            first_middle=frame_format.preamble_len + waveform.block_len / 2 - frame_format.period,
+            prior_blocks=frame_format.preamble_blocks,
+            subcarriers=waveform.subcarrier_indices.tolist(),
+            shares=(density / density.sum()).astype(np.float32),
+            floors=(_REGULARISATION / (density / density.max() + 1e-6)).astype(np.float32),
+            path_fits=estimator.path_fits,
+            paths=estimator.paths,
+        )
+
+
+class FrameArrays(NamedTuple):
+    """What the kernels work on; frame_loops.h describes each, and the records' fields."""
+
+    states: NDArray[Any]
+    responses: Samples
+    reliability: NDArray[np.float32]
+    blocks: NDArray[Any]
+    spectra: Samples
+    grids: Samples
 
 
 class FrameBatch:
-    """The blocks of some frames, in one list, and what is known of them so far.
+    """Some frames, equalised at once, and what is known of them so far.
 
     Args:
         responses: Each frame's channel.
         payloads: For each frame, its payload's blocks and their bits a symbol.
-
-    Attributes:
-        symbols: A row a block, from the last `equalise`.
-        reliability: A row a frame: the inverse of the noise gain at each symbol of a block.
-        errors: Each block's mean squared distance from its decisions.
-        edges: Frame n has the blocks from edges[n] to edges[n + 1].
     """
 
     def __init__(
         self,
         far_end: FarEnd,
+        samples: Samples,
         preambles: Preambles,
         responses: Samples,
         payloads: Sequence[tuple[int, int]],
     ) -> None:
-        self._far_end, self._responses = far_end, responses
+        self._far_end, self._loops = far_end, far_end.loops
         frame_format, waveform = far_end.format, far_end.format.waveform
-        payload_blocks, payload_bits = np.array(payloads).T
-        self._lay_out(payload_blocks + frame_format.header_blocks)
-        frame, index = self._frame, self._index
-        self.errors: NDArray[np.float32] = np.zeros(0, np.float32)
-        in_header = index < frame_format.header_blocks
-        self._bits = np.where(in_header, BITS_PER_SYMBOL["qpsk"], payload_bits[frame]).astype(
-            np.uint8
+        payload_blocks, bits = np.array(payloads).T
+        counts = payload_blocks + frame_format.header_blocks
+        ends = counts.cumsum()
+        states = np.zeros(len(counts), _kernels.FRAME_STATE)
+        states["start"] = preambles.start + (frame_format.preamble_len + waveform.cp_len)
+        states["row"], states["blocks"], states["bits"] = ends - counts, counts, bits
+        states["clock_offset"], states["frequency"] = far_end.clock.offset, preambles.frequency
+        grid_shape = (ends[-1], waveform.block_len)
+        self.arrays = FrameArrays(
+            states,
+            responses.copy(),
+            np.zeros((len(counts), waveform.subcarriers), np.float32),
+            np.zeros(ends[-1], _kernels.BLOCK_STATE),
+            np.empty(grid_shape, np.complex64),
+            np.empty(grid_shape, np.complex64),
         )
-        self._pilots = frame_format.pilots(index)
-        self.frequency = preambles.frequency
-        # How much the preamble's estimate of the channel is worth, in blocks.
-        self._prior_blocks = float(frame_format.preamble_blocks)
-
-        offset = frame_format.preamble_len + index * waveform.samples_per_block
-        elapsed = offset + waveform.block_len / 2 - frame_format.period
-        lateness = far_end.clock.offset * elapsed
-        slip = np.rint(lateness)
-        start = preambles.start[frame] + waveform.cp_len + offset + slip
-        frequency = self.frequency[frame]
-        self._places = placements(start, frequency, frequency * (elapsed + slip))
-        self._places["frame"], self._places["delay"] = frame, lateness - slip
-
-    def equalise(self, samples: Samples) -> None:
-        equalizer = self._far_end.equalizer
-        self._heard = equalizer.spectra.analyse(samples, self._places)
-        weights, noise_gains = equalizer.weights(self._responses)
-        if not len(self.errors):  # later passes change it too little to matter
-            self.reliability = equalizer.reliability(noise_gains)
-        self.symbols = equalizer.symbols(self._heard, weights, self._places)
-
-    def pilot_gains(self) -> Samples:
-        """The gain that is left in each block, by its pilots."""
-        weights = self.reliability[:, self._far_end.format.pilot_places]
-        weights /= weights.sum(axis=-1, keepdims=True)
-        return np.einsum("bp,bp->b", self._pilot_products(), weights[self._frame])
+        self._loops.begin(self.arrays, samples, 0)
 
     def decide(self) -> None:
-        """Takes out each block's phase: by all its symbols, and at first by its pilots too."""
-        is_first = not len(self.errors)
-        self._turns = self._pilot_turns() if is_first else np.ones(len(self._frame), np.complex64)
-        errors = self._far_end.format.qam.decide(
-            self.symbols, self._bits, self._pilots, self._turns, refinements=2 if is_first else 1
+        """Takes out each block's phase: by the pilots around it, and then by all its symbols."""
+        self.arrays.blocks["turn"] = self._pilot_turns()
+        self._loops.decide(self.arrays, 2)
+
+    def subtracted_from(self, samples: Samples, start: int = 0) -> Samples:
+        """Fits the channel, the phases and the carrier offset to the decisions.
+
+        Returns what the frames then leave of the samples, which begin at `start` in the batch;
+        zero outside their blocks' windows.
+        """
+        return self._loops.subtract(self.arrays, samples, start)
+
+    def decide_again(self, samples: Samples, start: int) -> None:
+        self._loops.repeat(self.arrays, samples, start)
+
+    def keep(self, frames: NDArray[np.bool_]) -> None:
+        """Drops the other frames. Their blocks keep their rows, and stay as they are."""
+        states, responses, reliability, *_ = self.arrays
+        self.arrays = self.arrays._replace(
+            states=states[frames], responses=responses[frames], reliability=reliability[frames]
         )
-        self.errors = np.fmax(errors, _MIN_ERROR)
-
-    def keep(self, frames: NDArray[np.bool_], origin: int) -> None:
-        """Drops the other frames. The samples will begin `origin` later from now on."""
-        blocks = frames[self._frame]
-        self._responses, self.reliability = self._responses[frames], self.reliability[frames]
-        self.frequency = self.frequency[frames]
-        self._lay_out(self._counts[frames])
-        self._bits, self._pilots = self._bits[blocks], self._pilots[blocks]
-        self._places, self._heard = self._places[blocks], self._heard[blocks]
-        self._places["frame"], self._places["start"] = self._frame, self._places["start"] - origin
-        self.symbols, self.errors = self.symbols[blocks], self.errors[blocks]
-        self._turns = self._turns[blocks]
-
-    def refine(self) -> None:
-        """Fits the channel, the phases and the carrier offset to the decisions."""
-        far_end, places = self._far_end, self._places
-        expected = far_end.format.qam.expect(self.symbols, self._bits, self._pilots, self.errors)
-        self._sent = far_end.equalizer.spectra_of(expected)
-        errors = far_end.equalizer.spectra.errors(
-            self._heard, self._turns, self._sent, self._responses, places
-        )
-        blocks = self._counts + self._prior_blocks
-        self._responses = far_end.estimator.refined(self._responses, errors, blocks)
-
-        places["phase"] -= np.angle(self._turns)
-        steps = np.angle(self._turns[:-1] * self._turns[1:].conj()) * (self._index[1:] > 0)
-        drift = np.bincount(self._frame[1:], steps, len(blocks)) / (blocks - 1)
-        self.frequency = self.frequency + drift / far_end.format.waveform.samples_per_block
-        places["frequency"] = self.frequency[self._frame]
-
-    def subtracted_from(self, samples: Samples) -> Samples:
-        """What the refined frames leave of the samples; zero outside their blocks' windows."""
-        spectra = self._far_end.equalizer.spectra
-        return spectra.subtract(samples, self._sent, self._responses, self._places)
 
     def noise(self) -> float:
         """The power a sample that would explain the errors of the noisier blocks."""
-        return quantile(
-            self.errors / (1 / self.reliability).mean(axis=-1)[self._frame], _NOISY_BLOCKS
-        )
+        return _noisy_value(self._of_blocks("noise"))
 
     def typical_error(self) -> float:
-        return quantile(self.errors, _NOISY_BLOCKS)
+        return _noisy_value(self._of_blocks("error"))
+
+    def mean_error(self) -> float:
+        return float(self._of_blocks("error").mean())
 
     def update_clock(self) -> float:
         """Returns by how many samples that moves the end of the longest frame."""
-        far_end, frame = self._far_end, self._frame
-        block_len = far_end.format.waveform.samples_per_block
-        from_middle = (self._index - (self._counts[frame] - 1) / 2) * block_len
-        weights = self.reliability[:, far_end.format.pilot_places]
-        weights /= weights.mean(axis=-1, keepdims=True) + np.float32(TINY)
-        change = far_end.clock.update(
-            np.angle(self._pilot_products()),
-            -np.outer(from_middle, far_end.pilot_frequencies),
-            (2 * weights / self.frame_errors()[:, None])[frame],
-        )
-        return abs(change) * block_len * int(self._counts.max())
+        far_end, states = self._far_end, self.arrays.states
+        change = far_end.clock.update(states["drift"].sum(), states["drift_weight"].sum())
+        return abs(change) * far_end.format.waveform.samples_per_block * int(states["blocks"].max())
 
-    def frame_errors(self) -> NDArray[np.float32]:
-        return np.add.reduceat(self.errors, self.edges[:-1]) / self._counts.astype(np.float32)
-
-    def _lay_out(self, counts: NDArray[np.intp]) -> None:
-        self._counts, self.edges = counts, np.concatenate([[0], counts.cumsum()])
-        self._frame = np.repeat(np.arange(len(counts)), counts)
-        self._index = np.arange(len(self._frame)) - self.edges[self._frame]
+    def _of_blocks(self, field: str) -> NDArray[np.float32]:
+        states, values = self.arrays.states, self.arrays.blocks[field]
+        if states["blocks"].sum() == len(values):
+            return values
+        return np.concatenate([values[row:][:count] for row, count in states[["row", "blocks"]]])
 
     def _pilot_turns(self) -> Samples:
-        spread = np.arange(len(self._frame)) + _FRAME_GAP * self._frame
+        states, blocks = self.arrays.states, self.arrays.blocks
+        spread = np.arange(len(blocks)) + (_FRAME_GAP * np.arange(len(states))).repeat(
+            states["blocks"].astype(np.intp)
+        )
         gains, ones = np.zeros((2, spread[-1] + 1), np.complex64)
-        gains[spread], ones[spread] = self.pilot_gains(), 1
+        gains[spread], ones[spread] = blocks["pilot_gain"], 1
         gains /= np.maximum(np.abs(gains) / 2, 1)  # an impulse must not outvote its neighbours
         wander = measure_wander(gains, ones, 1)
         variance = max(wander.step_variance + wander.frequency**2, _MIN_PHASE_STEP_VARIANCE)
         phasors = follow_phase(gains, ones, wander._replace(step_variance=variance), unbiased=False)
         return phasors[spread].conj()
 
-    def _pilot_products(self) -> Samples:
-        return self.symbols[:, self._far_end.format.pilot_places] * self._pilots.conj()
+
+def _noisy_value(values: NDArray[np.float32]) -> float:
+    """np.quantile takes ten times as long over so few."""
+    rank = int(_NOISY_BLOCKS * (len(values) - 1))
+    return float(np.partition(values, rank)[rank])

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,19 +58,23 @@ class FrameFormat:
         waveform: With its guard subcarriers.
         period: The preamble repeats after this many samples.
         preamble_spectrum: The FFT of one period, from the end of the first prefix.
-        bins: Shape (subcarriers in use, subsymbols): the bins of a block's FFT around each.
+        data_places: Where the data stand in a block's vector of symbols.
+        data_cells: The same in its whole grid, as m * K + k.
     """
 
     def __init__(self, waveform: Waveform, node: str) -> None:
         self.node = checks.choice("node", node, NODES)
         self.waveform = waveform = _checked_size(with_guards(waveform))
-        symbols = waveform.symbols_per_block
-        self.pilot_places = _pilot_places(waveform)
-        self.data_places = np.setdiff1d(np.arange(symbols), self.pilot_places)
-        self.qam = _kernels.QamBlocks(symbols, self.pilot_places.tolist())
-        self._pilots = self._qpsk("pilots", _PILOT_CYCLE_BLOCKS * len(self.pilot_places))
+        symbols, pilot_places = waveform.symbols_per_block, _pilot_places(waveform)
+        self.data_places = np.setdiff1d(np.arange(symbols), pilot_places)
+        self.data_cells = waveform.symbol_indices[self.data_places]
+        self.qam = _kernels.QamGrid(
+            waveform.block_len,
+            self.data_cells.tolist(),
+            waveform.symbol_indices[pilot_places].tolist(),
+            self._qpsk("pilots", _PILOT_CYCLE_BLOCKS * len(pilot_places)),
+        )
         self.header_blocks = self.blocks_for(HEADER_CHIPS, 2)
-        self.bins = _bins_around(waveform, waveform.subsymbols)
 
         blocks_per_period = math.ceil(_MIN_PERIOD / waveform.block_len)
         self.period = blocks_per_period * waveform.block_len
@@ -89,9 +94,9 @@ class FrameFormat:
         to_edge = np.minimum(times + 1, len(times) - times) / (width + 1)
         return (samples * np.sin(np.pi / 2 * np.minimum(to_edge, 1)) ** 2).astype(np.complex64)
 
-    def pilots(self, blocks: NDArray[np.intp]) -> Samples:
-        """A row for each of these blocks, which count from the header's first."""
-        return self._pilots.reshape(_PILOT_CYCLE_BLOCKS, -1).take(blocks, axis=0, mode="wrap")
+    def whole_grid(self, **changes: Any) -> Waveform:
+        """The waveform for the kernels' grids, in which the unused cells are zeros."""
+        return replace(self.waveform, active_subcarriers=None, active_subsymbols=None, **changes)
 
     def blocks_for(self, bits: int, bits_per_symbol: int) -> int:
         return -(-bits // (len(self.data_places) * bits_per_symbol))

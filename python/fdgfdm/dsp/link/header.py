@@ -23,6 +23,8 @@ _CODEWORDS = np.array(
     np.uint8,
 )
 _CODEWORD_SIGNS = 2 * _CODEWORDS.astype(np.float32) - 1
+# As numbers, with room between a word's chips for those of the other words.
+_SPREAD_CODEWORDS = [int(("0" * (_WORDS - 1)).join(map(str, chips)), 2) for chips in _CODEWORDS]
 
 
 class Header(NamedTuple):
@@ -35,13 +37,16 @@ class Header(NamedTuple):
     """Whether this packet ends a file."""
 
 
-def encode_header(header: Header) -> NDArray[np.uint8]:
+def encode_header(header: Header) -> bytes:
     """`HEADER_CHIPS` bits, in which neighbours belong to different words."""
     modulation = _MODULATIONS.index(header.modulation)
     flags = FORMAT_VERSION << 4 | modulation << 2 | header.fec << 1 | header.last
     fields = flags << 48 | header.length << 32 | header.sequence
     value = fields << _CHECK_BITS | _check(fields)
-    return _CODEWORDS.take([value >> shift & 31 for shift in _WORD_SHIFTS], axis=0).T.ravel()
+    chips = 0
+    for shift in _WORD_SHIFTS:
+        chips = chips << 1 | _SPREAD_CODEWORDS[value >> shift & 31]
+    return chips.to_bytes(HEADER_CHIPS // 8, "big")
 
 
 def decode_headers(soft_chips: NDArray[np.float32]) -> list[Header | None]:

@@ -2,9 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,94 +34,121 @@ class Code(Protocol):
         """`soft` is positive for 1, and about 1 in size where a bit is sure."""
 
 
+class Stretch(NamedTuple):
+    """Consecutive blocks of one modulation, for the kernels."""
+
+    row: int
+    """Of the first block's grid."""
+    blocks: int
+    place: int
+    """Of the first block in its frame, counted from the header's first."""
+    bits: int
+    key_start: int
+
+
 class PacketCodec:
-    """For the frames of one node. Without a `code`, those with FEC cannot be made or read."""
+    """For the frames of one node. Without a `code`, those with FEC cannot be made or read.
+
+    Grids have a row a block and a column for each m * K + k. Reliability is the inverse of the
+    noise power, on any scale, with a row a frame and a column a subcarrier.
+    """
 
     def __init__(self, frame_format: FrameFormat, code: Code | None = None) -> None:
         self._format, self._code = frame_format, code
-        node, qam = frame_format.node, frame_format.qam
-        self._scrambler = keystream(f"{node} payload", _SCRAMBLER_BYTES + _SCRAMBLER_SHIFTS)
-        header_bytes = qam.byte_count(_QPSK_BITS, frame_format.header_blocks)
-        self._header_scrambler = keystream(f"{node} header", header_bytes)
-        self._header_signs = _signs(self._header_scrambler, HEADER_CHIPS)
-        self._header_pilots = frame_format.pilots(np.arange(frame_format.header_blocks))
+        node = frame_format.node
+        self._payload_keys_at = frame_format.qam.byte_count(_QPSK_BITS, frame_format.header_blocks)
+        self._keys = np.concatenate(
+            [
+                keystream(f"{node} header", self._payload_keys_at),
+                keystream(f"{node} payload", _SCRAMBLER_BYTES + _SCRAMBLER_SHIFTS),
+            ]
+        )
+        self._header_signs = _signs(self._keys, HEADER_CHIPS)
+        self._data_subcarriers = frame_format.data_cells % frame_format.waveform.subcarriers
 
     def payload_blocks(self, header: Header) -> int:
         return self._format.blocks_for(_coded_bits(header), BITS_PER_SYMBOL[header.modulation])
 
-    def header_symbols(self, header: Header) -> Samples:
-        filled = _scrambled(np.packbits(encode_header(header)), self._header_scrambler)
-        return self._format.qam.map(filled, _QPSK_BITS, self._header_pilots)
+    def grids(self, packets: Iterable[tuple[Header, bytes]]) -> tuple[Samples, list[int]]:
+        """Frames with empty blocks for their preambles, and the row at which each begins."""
+        frame_format, stretches, data, starts, row = self._format, [], [], [], 0
+        for header, payload in packets:
+            starts.append(row)
+            row += frame_format.preamble_blocks
+            rest = self._payload_stretch(header, row)
+            stretches += [Stretch(row, frame_format.header_blocks, 0, _QPSK_BITS, 0), rest]
+            data += [encode_header(header), self._coded(header, payload)]
+            row = rest.row + rest.blocks
+        return frame_format.qam.map(stretches, data, self._keys, row), starts
 
     def payload_symbols(self, header: Header, payload: bytes) -> Samples:
-        """Shape (blocks, symbols), with the pilots."""
-        frame_format, bits = self._format, BITS_PER_SYMBOL[header.modulation]
-        checked = payload + zlib.crc32(payload).to_bytes(_CRC_BYTES, "little")
-        data = np.frombuffer(checked, np.uint8)
-        if header.fec:
-            assert self._code is not None
-            coded = self._code.encode(np.unpackbits(data))
-            data = np.packbits(coded[_interleaver(len(coded))])
-        blocks, first = self.payload_blocks(header), frame_format.header_blocks
-        key = self._key(header, frame_format.qam.byte_count(bits, blocks))
-        pilots = frame_format.pilots(np.arange(first, first + blocks))
-        return frame_format.qam.map(_scrambled(data, key), bits, pilots)
+        """Shape (blocks, symbols in use), with the pilots."""
+        grids, _ = self.grids([(header, payload)])
+        return grids[-self.payload_blocks(header) :, self._format.waveform.symbol_indices]
 
-    def read_headers(
-        self, symbols: Samples, reliability: NDArray[np.float32]
-    ) -> list[Header | None]:
-        """Both arrays have the shape (frames, header blocks, symbols), or broadcast to it."""
-        weighted = (symbols * reliability).take(self._format.data_places, axis=-1)
-        chips = weighted.reshape(len(symbols), -1).view(np.float32)[:, :HEADER_CHIPS]
-        headers: Sequence[Header | None] = decode_headers(chips * self._header_signs)
+    def read_headers(self, grids: Samples, reliability: NDArray[np.float32]) -> list[Header | None]:
+        """`grids` has the shape (frames, header blocks, cells)."""
+        weights = reliability.take(self._data_subcarriers, axis=-1)[:, None]
+        weighted = grids.take(self._format.data_cells, axis=-1) * weights
+        chips = weighted.reshape(len(grids), -1).view(np.float32)[:, :HEADER_CHIPS]
+        headers = decode_headers(chips * self._header_signs)
         return [one if one and one.length <= MAX_PACKET_BYTES else None for one in headers]
 
-    def read_payload(
-        self, header: Header, symbols: Samples, reliability: NDArray[np.float32]
-    ) -> tuple[bytes, bool]:
-        """The likeliest payload, and whether its CRC holds.
+    def read_payloads(
+        self,
+        headers: Sequence[Header],
+        rows: Sequence[int],
+        grids: Samples,
+        reliability: NDArray[np.float32],
+    ) -> list[tuple[bytes, bool]]:
+        """The likeliest payloads, and whether their CRCs hold. The headers begin at `rows`."""
+        stretches = list(map(self._payload_stretch, headers, rows))
+        results = []
+        for frame, data in enumerate(self._format.qam.demap(grids, stretches, self._keys)):
+            header = headers[frame]
+            if header.fec and self._code is None:
+                results.append((bytes(header.length), False))
+                continue
+            checked = data
+            if header.fec and self._code is not None:
+                soft = self._soft(header, stretches[frame], grids, reliability[frame])
+                checked = np.packbits(self._code.decode(soft)).tobytes()
+            payload = checked[: header.length]
+            results.append((payload, checked.startswith(_crc(payload), header.length)))
+        return results
 
-        `reliability` is the inverse of the noise power at each of a block's symbols, on any scale.
-        """
-        size = header.length + _CRC_BYTES
+    def _payload_stretch(self, header: Header, header_row: int) -> Stretch:
+        # The key moves with the sequence number, so that equal payloads make unrelated signals.
+        key_start = self._payload_keys_at + header.sequence * _SCRAMBLER_STEP % _SCRAMBLER_SHIFTS
+        first, bits = self._format.header_blocks, BITS_PER_SYMBOL[header.modulation]
+        return Stretch(header_row + first, self.payload_blocks(header), first, bits, key_start)
+
+    def _coded(self, header: Header, payload: bytes) -> bytes:
+        checked = payload + _crc(payload)
         if not header.fec:
-            data = self._format.qam.demap(symbols, BITS_PER_SYMBOL[header.modulation])
-            checked = (data[:size] ^ self._key(header, size)).tobytes()
-        elif self._code is None:
-            return bytes(header.length), False
-        else:
-            checked = np.packbits(
-                self._code.decode(self._soft(header, symbols, reliability))
-            ).tobytes()
-        payload = checked[: header.length]
-        return payload, zlib.crc32(payload) == int.from_bytes(checked[header.length :], "little")
+            return checked
+        assert self._code is not None
+        coded = self._code.encode(np.unpackbits(np.frombuffer(checked, np.uint8)))
+        return np.packbits(coded[_interleaver(len(coded))]).tobytes()
 
     def _soft(
-        self, header: Header, symbols: Samples, reliability: NDArray[np.float32]
+        self, header: Header, stretch: Stretch, grids: Samples, reliability: NDArray[np.float32]
     ) -> NDArray[np.float32]:
-        places, count = self._format.data_places, _coded_bits(header)
-        weights = reliability[places, None] / reliability.mean()
-        sent = (soft_bits(symbols[:, places], header.modulation) * weights).ravel()[:count]
+        symbols = grids[stretch.row :][: stretch.blocks, self._format.data_cells]
+        weights, count = reliability[self._data_subcarriers, None], _coded_bits(header)
+        sent = (soft_bits(symbols, header.modulation) * (weights / weights.mean())).ravel()[:count]
         coded = np.empty(count, np.float32)
-        coded[_interleaver(count)] = sent * _signs(self._key(header, -(-count // 8)), count)
+        coded[_interleaver(count)] = sent * _signs(self._keys[stretch.key_start :], count)
         return coded
 
-    def _key(self, header: Header, count: int) -> Bytes:
-        """It moves with the sequence number, so that equal payloads make unrelated signals."""
-        shift = header.sequence * _SCRAMBLER_STEP % _SCRAMBLER_SHIFTS
-        return self._scrambler[shift : shift + count]
+
+def _crc(payload: bytes) -> bytes:
+    return zlib.crc32(payload).to_bytes(_CRC_BYTES, "little")
 
 
 def _coded_bits(header: Header) -> int:
     bits = 8 * (header.length + _CRC_BYTES)
     return 2 * (bits + _TAIL_BITS) if header.fec else bits
-
-
-def _scrambled(data: Bytes, key: Bytes) -> Bytes:
-    """As long as the key: zeros follow the data."""
-    filled = key.copy()
-    filled[: len(data)] ^= data
-    return filled
 
 
 def _signs(key: Bytes, count: int) -> NDArray[np.float32]:

@@ -8,17 +8,18 @@ import numpy as np
 
 from ... import _kernels
 from .. import checks
-from ..arrays import NO_SAMPLES, Samples, ratio_db
+from ..arrays import NO_SAMPLES, Samples, ratio_db, reuse_freed_memory
 from ..checks import InputError
 from ..delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, NoLock
 from ..paired import PairedStream
+from ..signals import usable
 from ..waveform import Waveform
 from .decoder import Decoded, Decoder, Frame, keep_good, mean_sinr_db
 from .frame_format import FrameFormat, other_node
 from .header import SEQUENCE_COUNT
 from .packets import Code
 from .si_learning import RUN
-from .si_tracker import SiTracker, active_runs
+from .si_tracker import USABLE_MAGNITUDE, SiTracker, active_runs
 
 DEFAULT_PASSES, MAX_PASSES = 8, 32
 DEFAULT_SI_TAPS, MAX_SI_TAPS = 48, 512
@@ -38,8 +39,6 @@ _LEARNING_SPACING = 1 << 18
 _STATUS_SPACING = 1 << 18
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_NEWS_SAMPLES = 0.01
-# Larger samples are faults, and their powers would overflow.
-_USABLE_MAGNITUDE = 1e12
 _MAX_COUNTED_LOSS = 1 << 24
 
 
@@ -98,9 +97,7 @@ class Receiver(PairedStream):
                 f"latency_samples must be at least {lookahead + _MIN_BATCH} with a max_delay of "
                 f"{max_delay}, not {latency_samples}; raise the one or lower the other"
             )
-        # Once it has freed a block this large, glibc keeps a batch's arrays for the next one, and
-        # does not fault their pages in again.
-        np.empty(1 << 24, np.uint8)
+        reuse_freed_memory()
         super().__init__(realtime)
 
     def reset(self) -> None:
@@ -176,9 +173,10 @@ class Receiver(PairedStream):
         start, stop = self._batch_start, self._position
         if not final and self._si.model is None:
             stop = self._before_late_onset(stop)
-        received = _kernels.scale_usable(self._received.read(start, stop), 1, _USABLE_MAGNITUDE)
-        result = Decoded(received)
-        if len(received) >= 2 * RUN:
+        received = self._received.read(start, stop)
+        if len(received) < 2 * RUN:
+            result = Decoded(usable(received, USABLE_MAGNITUDE))
+        else:
             # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
             with np.errstate(all="ignore"):
                 self._si.load(received, start)

@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from ... import _kernels
 from ..arrays import NO_SAMPLES, Samples
-from ..cancel.model import Reader
 from ..delay_search import SLIP_REACH, Echo, NoLock, find_echo
+from ..signals import SOURCE, Reader, usable
 from .phase_tracker import follow_phase, measure_wander
 from .si_learning import RUN, Memory, TrainingData, Unknown, least_squares
-from .si_model import USUAL_IMAGE, SiModel
+from .si_model import USUAL_IMAGE, SiModel, filter_ffts
+
+# Larger samples are faults, and their powers would overflow.
+USABLE_MAGNITUDE = 1e12
 
 _WANDER_RUN = 64
 _SEARCH_LEN = 16_384
@@ -36,7 +39,7 @@ def active_runs(own: Samples, floor: float = 0.0) -> NDArray[np.bool_]:
 class SiTracker:
     """received = u + rx_image u* + dc, where u holds the model's echo at a wandering phase.
 
-    Use: `load` a batch; `predict`; `cancel` it; `estimate` the SI again as often as the far end's
+    Use: `load` a batch; `predict`; `cancel` it; `cancel_again` as often as the far end's
     signal is known better; then `learn`.
 
     Attributes:
@@ -47,6 +50,7 @@ class SiTracker:
 
     def __init__(self, own: Reader, max_delay: int, tap_count: int) -> None:
         self._own, self._max_delay, self._tap_count = own, max_delay, tap_count
+        self._ffts = filter_ffts(tap_count)
         self.model: SiModel | None = None
         self.delay = self.frequency = 0.0
         self._own_power = 0.0
@@ -74,7 +78,7 @@ class SiTracker:
         self._received, self._start = received, start
         self._find_activity()
         if self._dc is None:
-            self._dc = complex(received.mean(dtype=complex))
+            self._dc = complex(usable(received, USABLE_MAGNITUDE).mean(dtype=complex))
 
     def predict(self) -> bool:
         """Returns False, and drops the lock, if the model no longer fits at all."""
@@ -96,17 +100,17 @@ class SiTracker:
         """With the far end's signal as the noise."""
         if self.model is None:
             return self.heard
-        return self.heard - follow_phase(self.heard, self._echo, self._wander, unbiased=True)
+        return follow_phase(self.heard, self._echo, self._wander, True, subtract_from=self.heard)
 
-    def estimate(self, rest: Samples, noise: float, span: slice) -> Samples:
-        """The SI within `span`.
+    def cancel_again(self, rest: Samples, noise: float, span: slice) -> Samples:
+        """`heard[span]` without the SI.
 
         `rest` is `heard[span]` less the far end's signal, and zero where that is unknown.
         """
         if self.model is None:
-            return np.zeros_like(rest)
+            return self.heard[span]
         wander = self._wander._replace(noise=min(noise, self._wander.noise))
-        return follow_phase(rest, self._echo[span], wander, unbiased=True)
+        return follow_phase(rest, self._echo[span], wander, True, subtract_from=self.heard[span])
 
     def search(self, heard: Samples) -> None:
         """Locks to the own signal in `heard`, which may have gaps, or raises NoLock."""
@@ -117,7 +121,7 @@ class SiTracker:
         stop = first + span.stop - span.start + self._max_delay
 
         def find(samples: Samples, reach: int, search_frequency: bool) -> tuple[Echo, Samples]:
-            own = _kernels.scale_usable(self._own(first - reach, stop), 1, 1e15)
+            own = usable(self._own(first - reach, stop), 1e15)
             return find_echo(samples, own, reach, reach, search_frequency), own
 
         echo = None
@@ -132,7 +136,7 @@ class SiTracker:
         self.delay = centre + echo.delay
         energies = _kernels.run_products(own, own, RUN).real.astype(float)
         self._own_power = np.square(energies).sum() / energies.sum() / RUN
-        self.model = SiModel(self.delay, self._tap_count, math.sqrt(self._own_power))
+        self.model = SiModel(self.delay, self._tap_count, math.sqrt(self._own_power), self._ffts)
         self._find_activity()
         self._first_fit(span)
 
@@ -168,7 +172,7 @@ class SiTracker:
             phasors, stop = self._phasors(span), start + len(residual)
             step = model.tap_step(self._own, start, residual * phasors.conj(), data.scales)
             before = model.echo(self._own, start, stop)
-            model.taps = model.taps + memory.share_of(step).astype(np.complex64)
+            model.update(model.taps + memory.share_of(step), model.weights)
             after = model.echo(self._own, start, stop)
             # The weights must not mend what the taps already have.
             residual = residual - (after - before) * phasors * (residual != 0)
@@ -178,14 +182,14 @@ class SiTracker:
         self._dc += complex(changes[0])
         self._rx_image += complex(changes[1])
         if model:
-            model.taps = model.taps * np.complex64(1 + changes[2])
-            model.weights = model.weights + changes[3:]
+            model.update(model.taps * (1 + changes[2]), model.weights + changes[3:])
         return memory.end()
 
     def _correct_mixer(self) -> None:
         assert self._dc is not None
         offset = self._rx_image * self._dc.conjugate() - self._dc
-        self.heard = _kernels.widely_linear(self._received, 1, -self._rx_image, offset)
+        corrected = SOURCE.usable(1, USABLE_MAGNITUDE).widely_linear(1, -self._rx_image, offset)
+        self.heard = corrected.over(self._received)
 
     def _first_fit(self, span: slice) -> None:
         assert self.model is not None

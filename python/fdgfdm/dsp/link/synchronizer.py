@@ -1,22 +1,15 @@
 """Finds the far end's preambles, and from each its frame's timing and carrier offset."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft, ndimage
 
 from ... import _kernels
 from ..arrays import Real, Samples
 from .frame_format import FrameFormat
 
-Placements = NDArray[Any]
-# As the kernels' Placement.
-PLACEMENT = np.dtype(
-    [("start", "i8"), ("frame", "i8"), ("phase", "f8"), ("frequency", "f8"), ("delay", "f8")]
-)
-
-_RUN = 32
+_RUN = _kernels.PreambleSearch.run_len
 # A preamble's halves correlate by SINR / (1 + SINR): this is -3.7 dB.
 _MIN_REPETITION = 0.3
 # The share of a candidate's energy that must gather in four neighbouring taps.
@@ -38,12 +31,6 @@ class Preambles(NamedTuple):
         return Preambles._make(field[np.asarray(which)] for field in self)
 
 
-def placements(start: ArrayLike, frequency: ArrayLike, phase: ArrayLike = 0.0) -> Placements:
-    places = np.zeros(np.size(start), PLACEMENT)
-    places["start"], places["frequency"], places["phase"] = start, frequency, phase
-    return places
-
-
 class Synchronizer:
     """A preamble's repetition finds candidates cheaply, and the carrier offset within one bin.
 
@@ -53,12 +40,9 @@ class Synchronizer:
     def __init__(self, frame_format: FrameFormat) -> None:
         self._format = frame_format
         waveform, period = frame_format.waveform, frame_format.period
-        self._spectra = _kernels.BlockSpectra(period)
         known = frame_format.preamble_spectrum
-        self._inverse = known.conj() / np.abs(known).max() ** 2
-        reach = _MAX_CFO_SUBCARRIERS * period // waveform.subcarriers
-        self._shifts = np.arange(-reach, reach + 1)
-        self._shifted_bins = (np.arange(period) + self._shifts[:, None]) % period
+        self._search = _kernels.PreambleSearch(known.conj() / np.abs(known).max() ** 2)
+        self._max_shift = _MAX_CFO_SUBCARRIERS * period // waveform.subcarriers
 
         # What a path at each distance from the strongest costs, for each delay given to that one.
         span = waveform.max_delay
@@ -72,61 +56,32 @@ class Synchronizer:
         return self._measured(samples, start, frequency)
 
     def _candidates(self, samples: Samples) -> tuple[NDArray[np.intp], Real]:
-        period, length = self._format.period, self._format.preamble_len
-        width, lag = (length - period) // _RUN, period // _RUN
-        if len(samples) < length:
-            return np.zeros(0, np.intp), np.zeros(0)
-        repeats = _kernels.run_products(samples[period:], samples[:-period], _RUN)
-        repetition = _moving_sums(repeats.astype(complex), width)
-        energy = _moving_sums(
-            _kernels.run_products(samples, samples, _RUN).real.astype(float), width
-        )
-        strength, count = np.abs(repetition), len(repetition)
-        floor = _MIN_REPETITION / 2 * (energy[:count] + energy[lag : lag + count])
-        strength[strength <= floor] = 0
-        highest = ndimage.maximum_filter1d(strength, 2 * width + 1, mode="constant")
-        peaks = np.flatnonzero((strength == highest) & (strength > 0))
-        peaks = peaks[np.diff(peaks, prepend=-2 * width) > width]
-        start = peaks * _RUN - (length - period - width * _RUN) // 2
-        return start, np.angle(repetition[peaks]) / period
+        period = self._format.period
+        width, spare = divmod(self._format.preamble_len - period, _RUN)
+        peaks = self._search.repetitions(samples, width, _MIN_REPETITION)
+        return peaks["start"] - spare // 2, peaks["turn"] / period
 
     def _matched(
         self, samples: Samples, start: NDArray[np.intp], frequency: Real
     ) -> tuple[NDArray[np.intp], Real]:
         period = self._format.period
         lead = (self._format.preamble_len - period) // 2
-        spectra = self._spectra.analyse(samples, placements(start + lead, frequency))
-        shifted = spectra.take(self._shifted_bins, axis=-1)
-        shifted *= self._inverse
-        responses = fft.ifft(shifted, overwrite_x=True)
-        profiles = (responses * responses.conj()).real
-        wrapped = np.concatenate([profiles, profiles[..., :3]], axis=-1)
-        pairs = wrapped[..., 1:] + wrapped[..., :-1]
-        focus = (pairs[..., 2:] + pairs[..., :-2]).max(axis=-1)
-        rows, shift = np.arange(len(start)), focus.argmax(axis=-1)
-        profile = profiles[rows, shift]
-        strongest = profile.argmax(axis=-1)
+        matches, profile = self._search.match(samples, start + lead, frequency, self._max_shift)
+        rows, strongest = np.arange(len(start)), profile.argmax(axis=-1)
         nearby = profile[rows[:, None], (strongest[:, None] + self._distances) % period]
         first_tap = strongest - (nearby @ self._costs).argmin(axis=-1)
-        error = first_tap + lead - self._format.waveform.cp_len
-        start = start + (error + period // 2) % period - period // 2
-        frequency = frequency + 2 * np.pi * self._shifts[shift] / period
-        found = focus[rows, shift] > _MIN_FOCUS * profile.sum(axis=-1)
+        error = first_tap + (lead - self._format.waveform.cp_len + period // 2)
+        start = start + error % period - period // 2
+        frequency = frequency + matches["shift"] * (2 * np.pi / period)
+        found = matches["focus"] > _MIN_FOCUS
         return start[found], frequency[found]
 
     def _measured(self, samples: Samples, start: NDArray[np.intp], frequency: Real) -> Preambles:
         period, first = self._format.period, start + self._format.waveform.cp_len
-        early, late = (
-            self._spectra.analyse(samples, placements(at, frequency, half * period * frequency))
-            * self._inverse
-            for at, half in ((first, -0.5), (first + period, 0.5))
-        )
-        turn = np.angle((late * early.conj()).sum(axis=-1, dtype=complex))
-        half_turn = np.exp(0.5j * turn).astype(np.complex64)[:, None]
-        response = (early * half_turn + late * half_turn.conj()) / 2
-        return Preambles(start, frequency + turn / period, response)
-
-
-def _moving_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
-    totals = np.concatenate([[0], values.cumsum()])
-    return totals[width:] - totals[:-width]
+        early = self._search.responses(samples, first, frequency)
+        late = self._search.responses(samples, first + period, frequency)
+        expected = period * frequency
+        agreement = (late * early.conj()).sum(axis=-1, dtype=complex)
+        turn = expected + np.angle(agreement * np.exp(-1j * expected))
+        half_turn = (np.exp(0.5j * turn) / 2).astype(np.complex64)[:, None]
+        return Preambles(start, turn / period, early * half_turn + late * half_turn.conj())

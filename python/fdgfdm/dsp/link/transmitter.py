@@ -53,11 +53,8 @@ class Transmitter:
     ) -> None:
         self.format = FrameFormat(waveform, node)
         self._codec, self._fec = PacketCodec(self.format, code), code is not None
-        self._modulator = Modulator(self.format.waveform)
+        self._modulator = Modulator(self.format.whole_grid())
         self._preamble = self.format.preamble()
-        self._room_for_preamble = np.zeros(
-            (self.format.preamble_blocks, self.format.waveform.symbols_per_block), np.complex64
-        )
         self.set_modulation(modulation)
         self.set_rms(rms)
         self.reset()
@@ -87,20 +84,16 @@ class Transmitter:
         packets = [checked_payload(payload) for payload in payloads]
         if not packets:
             return NO_SAMPLES
-        rows = []
-        for index, payload in enumerate(packets, 1):
-            ends = last and index == len(packets)
-            sequence = self.packets % SEQUENCE_COUNT
-            header = Header(len(payload), sequence, self._modulation, self._fec, ends)
-            rows.append(self._room_for_preamble)
-            rows.append(self._codec.header_symbols(header))
-            rows.append(self._codec.payload_symbols(header, payload))
-            self.packets += 1
-        samples = self._modulator.process(np.concatenate(rows))
-        start = 0
-        for payload in packets:
-            samples[start : start + len(self._preamble)] += self._preamble
-            start += self.frame_len(len(payload))
+        headers = [
+            Header(len(payload), number % SEQUENCE_COUNT, self._modulation, self._fec)
+            for number, payload in enumerate(packets, self.packets)
+        ]
+        headers[-1] = headers[-1]._replace(last=last)
+        self.packets += len(packets)
+        grids, rows = self._codec.grids(zip(headers, packets, strict=True))
+        samples = self._modulator.process(grids)
+        starts = np.array(rows)[:, None] * self.format.waveform.samples_per_block
+        samples[starts + np.arange(len(self._preamble))] += self._preamble
         return self._at_level(samples)
 
     def _at_level(self, samples: Samples) -> Samples:

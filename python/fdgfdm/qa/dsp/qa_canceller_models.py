@@ -1,35 +1,27 @@
 import numpy as np
 import pytest
-from gnuradio.fdgfdm import _kernels
 from gnuradio.fdgfdm.dsp.cancel.least_squares import LaggedFit
-from gnuradio.fdgfdm.dsp.cancel.model import Cascade, fir
+from gnuradio.fdgfdm.dsp.cancel.model import Cascade, Term
 from gnuradio.fdgfdm.dsp.cancel.tracking import Tracker
 from gnuradio.fdgfdm.dsp.cancel.training import pick, train
 from gnuradio.fdgfdm.dsp.cancel.training_data import TrainingData
 from gnuradio.fdgfdm.dsp.history import History
+from gnuradio.fdgfdm.dsp.signals import SOURCE
 from scenes import CHANNEL, floor, self_interference, transmitted
 from scipy import signal
 
 from support import delayed, error_db, noise, power_db
 
 
-@pytest.mark.parametrize("taps", [noise(1), noise(17), noise(16).real])
-@pytest.mark.parametrize("count", [1, 37, 200])
-def test_the_fir_kernels_are_convolution_and_its_gradient(vector_path, taps, count):
-    x, other = noise(count + len(taps) - 1, seed=1), noise(count, seed=2)
-    assert error_db(fir(x, taps), np.convolve(x, taps, "valid")) < -120
-    expected = [np.vdot(x[len(taps) - 1 - lag :][:count], other) for lag in range(len(taps))]
-    assert error_db(_kernels.correlate(x, other), expected) < -115
-
-
 @pytest.mark.parametrize(("carrier", "envelope"), [(1, 4), (-3, 0), (0, 2), (2, 1)])
 def test_a_polynomial_term_is_its_formula_up_to_the_peak(vector_path, carrier, envelope):
-    x, other = noise(77), noise(77, seed=1)
+    samples = noise(79)
+    x, other = samples[2:], samples[:-2]
     limited = x * np.minimum(1, 1.5 / abs(x))
     expected = (limited if carrier > 0 else limited.conj()) ** abs(carrier) * np.minimum(
         abs(other), 1.5
     ) ** envelope
-    assert error_db(_kernels.polynomial_term(x, other, carrier, envelope, 1.5), expected) < -120
+    assert error_db(Term(carrier, envelope, 2).of(SOURCE, 1.5).over(samples), expected) < -120
 
 
 def test_the_cascade_is_its_formula(vector_path):
@@ -42,7 +34,9 @@ def test_the_cascade_is_its_formula(vector_path):
     u = x[1:-1] + np.convolve(x.conj(), mixer, "valid")
     gain = np.maximum(np.minimum(abs(u), 2)[:, None] - knots, 0) @ weights[:2]
     expected = u + u * gain + weights[2:] @ [u**2, abs(u) ** 2, u.conj() ** 2]
-    assert error_db(Cascade(mixer, knots, weights, False, 2.0).apply(x), expected) < -120
+    assert (
+        error_db(Cascade(mixer, knots, weights, False, 2.0).apply(SOURCE).over(x), expected) < -120
+    )
 
 
 def test_the_fast_normal_equations_give_the_weighted_least_squares_solution():

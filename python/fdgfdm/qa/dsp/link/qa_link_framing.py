@@ -7,7 +7,7 @@ from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.link import Transmitter
 from gnuradio.fdgfdm.dsp.link.frame_format import FrameFormat
 from gnuradio.fdgfdm.dsp.link.header import Header, decode_headers, encode_header
-from gnuradio.fdgfdm.dsp.link.packets import PacketCodec
+from gnuradio.fdgfdm.dsp.link.packets import PacketCodec, Stretch
 from gnuradio.fdgfdm.dsp.symbols import BITS_PER_SYMBOL, Qam, soft_bits
 from hypothesis import given
 from hypothesis import strategies as st
@@ -18,7 +18,8 @@ from support import error_db, noise, power_db
 
 FORMAT = FrameFormat(WAVEFORM, "a")
 CODEC = PacketCodec(FORMAT)
-EVEN = np.ones(FORMAT.waveform.symbols_per_block, np.float32)
+EVEN = np.ones((1, WAVEFORM.subcarriers), np.float32)
+HEADER_ROW = FORMAT.preamble_blocks
 
 
 def test_a_frame_is_what_the_manual_says(vector_path):
@@ -56,23 +57,22 @@ def test_a_frame_is_what_the_manual_says(vector_path):
 @given(st.binary(max_size=700), st.sampled_from(list(BITS_PER_SYMBOL)), st.integers(0, 2**32 - 1))
 def test_any_payload_comes_back(payload, modulation, sequence):
     header = Header(len(payload), sequence, modulation)
-    assert CODEC.read_headers(CODEC.header_symbols(header)[None], EVEN) == [header]
-    assert CODEC.read_payload(header, CODEC.payload_symbols(header, payload), EVEN) == (
-        payload,
-        True,
-    )
+    grids, _ = CODEC.grids([(header, payload)])
+    assert CODEC.read_headers(grids[None, HEADER_ROW : HEADER_ROW + 1], EVEN) == [header]
+    assert CODEC.read_payloads([header], [HEADER_ROW], grids, EVEN) == [(payload, True)]
 
 
 def test_one_wrong_symbol_fails_the_crc():
     header = Header(100, 0, "16qam")
-    symbols = CODEC.payload_symbols(header, bytes(100))
-    symbols[1, 7] *= -1
-    assert not CODEC.read_payload(header, symbols, EVEN)[1]
+    grids, _ = CODEC.grids([(header, bytes(100))])
+    grids[-1, 7] *= -1
+    assert not CODEC.read_payloads([header], [HEADER_ROW], grids, EVEN)[0][1]
 
 
 def test_the_header_survives_noise_as_strong_as_itself_and_noise_makes_none():
     header = Header(1500, 123456, "64qam", fec=True, last=True)
-    signs, hiss = 2.0 * encode_header(header) - 1, noise(2000, 120).view(np.float32) * np.sqrt(2)
+    signs = 2.0 * np.unpackbits(np.frombuffer(encode_header(header), np.uint8)) - 1
+    hiss = noise(2000, 120).view(np.float32) * np.sqrt(2)
     read = decode_headers((signs + hiss).astype(np.float32))
     assert set(read) <= {header, None}
     assert read.count(header) > 0.4 * len(read)
@@ -83,7 +83,10 @@ def test_the_header_survives_noise_as_strong_as_itself_and_noise_makes_none():
 def test_neighbours_differ_in_one_bit_and_soft_bits_agree(modulation, vector_path):
     bits, qam = BITS_PER_SYMBOL[modulation], FORMAT.qam
     data = np.frombuffer(payloads(1, qam.byte_count(bits, 8))[0], np.uint8)
-    symbols = qam.map(data, bits, FORMAT.pilots(np.arange(8)))[:, FORMAT.data_places].ravel()
+    stretches, no_key = [Stretch(0, 8, 0, bits, 0)], np.zeros_like(data)
+    grids = qam.map(stretches, [data.tobytes()], no_key, 8)
+    assert qam.demap(grids, stretches, no_key) == [data.tobytes()]
+    symbols = grids[:, FORMAT.data_cells].ravel()
     labels = np.unpackbits(data).reshape(-1, bits)
     assert np.allclose(Qam(modulation).nearest(symbols), symbols)
     assert np.array_equal(soft_bits(symbols, modulation) > 0, labels)

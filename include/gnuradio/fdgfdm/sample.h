@@ -1,0 +1,10 @@
+#pragma once
+
+#include <complex>
+
+namespace gr::fdgfdm
+{
+
+using Sample = std::complex<float>;
+
+} // namespace gr::fdgfdm

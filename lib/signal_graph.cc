@@ -1,0 +1,82 @@
+#include <gnuradio/fdgfdm/buffer.h>
+#include <gnuradio/fdgfdm/parallel.h>
+#include <gnuradio/fdgfdm/signal_graph.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::fdgfdm
+{
+namespace
+{
+
+constexpr std::size_t usual_tile_len = 2048;
+
+} // namespace
+
+Signal::Signal() : d_steps(1) {}
+
+Signal::Signal(Loop loop, const Input& in, const Input& other, std::size_t granule)
+    : d_granule(granule)
+{
+    Step last{std::make_shared<const Loop>(std::move(loop)), {}, {}};
+    for (const Input& input : {in, other}) {
+        if (input.signal != nullptr) {
+            last.inputs.push_back({merge(input), input.lags.last});
+            d_granule = std::max(d_granule, input.signal->d_granule);
+        }
+    }
+    d_steps.push_back(std::move(last));
+}
+
+std::size_t Signal::merge(const Input& input)
+{
+    std::vector<std::size_t> places;
+    for (Step step : input.signal->d_steps) {
+        step.needed = {step.needed.first + input.lags.first, step.needed.last + input.lags.last};
+        const auto known = std::find_if(d_steps.begin(), d_steps.end(),
+                                        [&](const Step& each) { return each.loop == step.loop; });
+        places.push_back(static_cast<std::size_t>(known - d_steps.begin()));
+        if (known != d_steps.end()) {
+            known->needed = {std::min(known->needed.first, step.needed.first),
+                             std::max(known->needed.last, step.needed.last)};
+            continue;
+        }
+        for (Link& link : step.inputs) {
+            link.step = places[link.step];
+        }
+        d_steps.push_back(std::move(step));
+    }
+    return places.back();
+}
+
+void Signal::compute(const Sample* source, Sample* out, std::size_t count) const
+{
+    if (d_steps.size() == 1) {
+        std::copy_n(source, count, out);
+        return;
+    }
+    const std::size_t tile_len = std::max(usual_tile_len / d_granule, std::size_t{1}) * d_granule;
+    in_pieces(count, tile_len, [&](std::size_t start, std::size_t length) {
+        compute_tile(source + start, out + start, length);
+    });
+}
+
+void Signal::compute_tile(const Sample* source, Sample* out, std::size_t count) const
+{
+    thread_local Buffer tiles;
+    const std::size_t stride = Buffer::padded(count + lags().memory());
+    Sample* const results = tiles.at_least(stride * d_steps.size());
+    for (std::size_t place = 1; place < d_steps.size(); ++place) {
+        const Step& step = d_steps[place];
+        std::array<const Sample*, 2> inputs{};
+        std::transform(step.inputs.begin(), step.inputs.end(), inputs.begin(), [&](Link link) {
+            const Sample* const oldest = link.step == 0 ? source : results + link.step * stride;
+            return oldest + (d_steps[link.step].needed.last - step.needed.last - link.last_lag);
+        });
+        Sample* const result = place + 1 == d_steps.size() ? out : results + place * stride;
+        (*step.loop)(inputs[0], inputs[1], result, count + step.needed.memory());
+    }
+}
+
+} // namespace gr::fdgfdm

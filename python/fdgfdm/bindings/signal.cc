@@ -1,0 +1,127 @@
+#include "bindings.h"
+
+#include <gnuradio/fdgfdm/fft_filter.h>
+#include <gnuradio/fdgfdm/fir.h>
+#include <gnuradio/fdgfdm/nonlinearity.h>
+#include <gnuradio/fdgfdm/signal_graph.h>
+
+#include <utility>
+
+namespace gr::fdgfdm::bindings
+{
+namespace
+{
+
+/// A signal whose every sample depends on the same sample of `in` alone.
+template <class Apply>
+Signal memoryless(const Signal& in, Apply apply)
+{
+    return {[=](const Sample* x, const Sample* /*other*/, Sample* out, std::size_t count) {
+                apply(x, out, count);
+            },
+            {&in, {}},
+            {}};
+}
+
+template <class Curve>
+Signal curved(const Signal& in, Curve curve)
+{
+    return memoryless(in, [=](auto... arguments) { curve.apply(arguments...); });
+}
+
+template <class Kernel>
+Signal::Loop loop_of(Kernel kernel)
+{
+    return [=](auto... arguments) { kernel.apply(arguments...); };
+}
+
+Signal usable(const Signal& in, float scale, float limit)
+{
+    return memoryless(in, [=](const Sample* x, Sample* out, std::size_t count) {
+        scale_usable(x, scale, limit, out, count);
+    });
+}
+
+Signal with_image(const Signal& in, Sample direct, Sample image, Sample offset)
+{
+    return memoryless(in, [=](const Sample* x, Sample* out, std::size_t count) {
+        widely_linear(x, direct, image, offset, out, count);
+    });
+}
+
+Signal term(const Signal& in, int carrier_order, int envelope_order, std::ptrdiff_t lag, float peak)
+{
+    return {
+        loop_of(PolynomialTerm{carrier_order, envelope_order, peak}), {&in, {}}, {&in, {lag, lag}}};
+}
+
+using AnyTaps = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
+
+Signal distorted(
+    const Signal& in, Sample linear, std::vector<float> knots, const AnyTaps& weights, float peak)
+{
+    require(length(weights) == knots.size() + 3, "needs a weight a knot, and three more");
+    const Sample* const last = weights.data() + knots.size();
+    return curved(
+        in, DistortionCurve{
+                linear, std::move(knots), {weights.data(), last}, last[0], last[1], last[2], peak});
+}
+
+Signal bounded_polynomial(const Signal& in,
+                          const decltype(BoundedPolynomial::weights)& weights,
+                          float knee,
+                          Sample offset)
+{
+    return curved(in, BoundedPolynomial{weights, knee, offset});
+}
+
+Signal filtered(const Signal& in,
+                const AnyTaps& taps,
+                std::ptrdiff_t first_lag,
+                const Signal* plus,
+                const FftPair* ffts)
+{
+    require(length(taps) > 0, "a filter has at least one tap");
+    const Signal::Input input{&in, {first_lag, first_lag + taps.size() - 1}};
+    if (ffts == nullptr) {
+        return {loop_of(Fir(taps.data(), length(taps))), input, {plus, {}}};
+    }
+    require(ffts->size() > length(taps), "the FFTs must be longer than the filter");
+    const FftFilter filter(*ffts, taps.data(), length(taps));
+    return {loop_of(filter), input, {plus, {}}, filter.hop()};
+}
+
+Samples over(const Signal& signal, const Samples& source)
+{
+    require(length(source) >= signal.lags().memory(), "the source is shorter than the lags");
+    const std::size_t count = length(source) - signal.lags().memory();
+    return filled({count}, [&](Sample* out) { signal.compute(source.data(), out, count); });
+}
+
+} // namespace
+
+void bind_signal(py::module_& module)
+{
+    py::class_<FftPair>(module, "FftPair").def(py::init([](std::size_t size) {
+        require(size > 0, "an FFT has at least one point");
+        return FftPair(size);
+    }));
+    py::class_<Signal>(module, "Signal")
+        .def(py::init())
+        .def_property_readonly("lags",
+                               [](const Signal& signal) {
+                                   const py::handle range(
+                                       reinterpret_cast<PyObject*>(&PyRange_Type));
+                                   return range(signal.lags().first, signal.lags().last + 1);
+                               })
+        .def("over", &over)
+        .def("usable", &usable)
+        .def("widely_linear", &with_image)
+        .def("term", &term)
+        .def("distorted", &distorted)
+        .def("bounded_polynomial", &bounded_polynomial)
+        .def("filtered", &filtered, py::arg("taps"), py::arg("first_lag"),
+             py::arg("plus") = nullptr, py::arg("ffts") = nullptr);
+}
+
+} // namespace gr::fdgfdm::bindings
