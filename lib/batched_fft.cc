@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <utility>
 
 namespace gr::fdgfdm
 {
@@ -40,13 +41,18 @@ BatchedFft::BatchedFft(std::size_t size, std::size_t count, Direction direction)
     const int points = static_cast<int>(size);
     const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
     const bool measure = !repeatable && size <= max_measured_size;
-    Buffer in;
-    Buffer out;
-    d_plan.reset(fftwf_plan_many_dft(1, &points, static_cast<int>(count),
-                                     as_fftw(in.at_least(d_length)), nullptr, 1, points,
-                                     as_fftw(out.at_least(d_length)), nullptr, 1, points, sign,
-                                     measure ? FFTW_MEASURE : FFTW_ESTIMATE),
-                 fftwf_destroy_plan);
+    Buffer scratch;
+    const auto [in, out] = scratch.rows<2>(d_length);
+    // FFTW's fastest plans for short rows take four at a time, and it tries them only on multiples.
+    const std::size_t in_fours = count / 4 * 4;
+    for (const auto& [first, rows] : {std::pair{std::size_t{0}, in_fours}, {in_fours, count % 4}}) {
+        if (rows > 0) {
+            fftwf_plan plan = fftwf_plan_many_dft(
+                1, &points, static_cast<int>(rows), as_fftw(in), nullptr, 1, points, as_fftw(out),
+                nullptr, 1, points, sign, measure ? FFTW_MEASURE : FFTW_ESTIMATE);
+            d_parts.push_back({first * size, {plan, fftwf_destroy_plan}});
+        }
+    }
 }
 
 void BatchedFft::transform(const Sample* in, Sample* out) const
@@ -57,7 +63,9 @@ void BatchedFft::transform(const Sample* in, Sample* out) const
         in = std::copy_n(in, d_length, aligned_in.at_least(d_length)) - d_length;
     }
     Sample* const target = is_aligned(out) ? out : aligned_out.at_least(d_length);
-    fftwf_execute_dft(d_plan.get(), as_fftw(in), as_fftw(target));
+    for (const Part& part : d_parts) {
+        fftwf_execute_dft(part.plan.get(), as_fftw(in + part.start), as_fftw(target + part.start));
+    }
     if (target != out) {
         std::copy_n(target, d_length, out);
     }

@@ -16,119 +16,143 @@ namespace gr::fdgfdm
 namespace
 {
 
-// Waking a thread takes as long as several tasks, and the next job is seldom further off than this.
-constexpr std::chrono::microseconds longest_poll{300};
+/// Waking a thread takes as long as several tasks, so a wait begins by asking again and again.
+template <class Condition>
+bool holds_soon(Condition condition)
+{
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(300);
+    while (!condition()) {
+        if (std::chrono::steady_clock::now() > deadline) {
+            return false;
+        }
+        std::this_thread::yield();
+    }
+    return true;
+}
 
-struct Job {
-    const std::function<void(std::size_t)>& task;
-    std::size_t count;
+} // namespace
+
+struct SharedTasks::Job {
+    std::size_t count = 0;
+    std::function<void(std::size_t)> task;
     std::atomic<std::size_t> taken{0};
+    std::size_t done_by_owner = 0;
+    std::mutex helping;
+    std::exception_ptr helpers_failure;
 
-    /// From either end, so that a thread tends to meet the data that it had in the last job.
-    std::exception_ptr work(bool from_the_end) noexcept
+    // The two work from either end, so that each tends to meet the data that it had last time.
+    void work()
     {
+        while (taken++ < count) {
+            task(done_by_owner++);
+        }
+    }
+
+    void help()
+    {
+        const std::lock_guard lock(helping);
         try {
-            for (std::size_t n = 0; taken++ < count; ++n) {
-                task(from_the_end ? count - 1 - n : n);
+            for (std::size_t next = count; taken++ < count;) {
+                task(--next);
             }
         } catch (...) {
-            return std::current_exception();
+            helpers_failure = std::current_exception();
         }
-        return nullptr;
+    }
+
+    void await_helper()
+    {
+        if (!holds_soon([this] { return helping.try_lock(); })) {
+            helping.lock();
+        }
+        helping.unlock();
     }
 };
 
-/// Serves one caller at a time. A caller never waits for it, except to end a task that it began.
+namespace
+{
+
 class Helper
 {
 public:
-    std::exception_ptr share(Job& job)
+    /// An earlier offer that was not taken up lapses.
+    void offer(std::shared_ptr<SharedTasks::Job> job)
     {
-        if (d_in_use.exchange(true)) {
-            return job.work(false);
+        std::call_once(d_started, [this] { start(); });
+        {
+            const std::lock_guard lock(d_offering);
+            d_offer.swap(job);
+            d_has_offer = true;
         }
-        start_once();
-        d_job = &job;
-        enter(State::offered);
-        std::exception_ptr failure = job.work(false);
-        if (!change(State::offered, State::idle)) {
-            await(State::idle);
-            failure = failure ? failure : d_failure;
-        }
-        d_in_use = false;
-        return failure;
+        d_offered.notify_one();
     }
 
-private:
-    enum class State { idle, offered, working };
+    std::mutex busy;
 
-    void start_once()
+private:
+    void start()
     {
-        if (!std::exchange(d_started, true) && std::thread::hardware_concurrency() > 1) {
-            try {
+        try {
+            if (std::thread::hardware_concurrency() > 1) {
                 std::thread([this] { serve(); }).detach();
-            } catch (const std::system_error&) {
-                // The system has no thread to spare. Offers then lapse, and callers work alone.
             }
+        } catch (const std::system_error&) {
+            // The system has no thread to spare, so every offer will lapse.
         }
     }
 
     [[noreturn]] void serve()
     {
+        const auto has_offer = [this] { return d_has_offer.load(); };
         for (;;) {
-            await(State::offered);
-            if (change(State::offered, State::working)) {
-                d_failure = d_job->work(true);
-                enter(State::idle);
-            }
+            holds_soon(has_offer);
+            std::unique_lock lock(d_offering);
+            d_offered.wait(lock, has_offer);
+            d_has_offer = false;
+            const auto job = std::move(d_offer);
+            lock.unlock();
+            const std::lock_guard no_fork(busy);
+            job->help();
         }
     }
 
-    bool change(State from, State to) { return d_state.compare_exchange_strong(from, to); }
-
-    void enter(State state)
-    {
-        {
-            const std::lock_guard lock(d_sleep);
-            d_state = state;
-        }
-        d_changed.notify_all();
-    }
-
-    void await(State state)
-    {
-        using Clock = std::chrono::steady_clock;
-        for (auto since = Clock::now(); d_state != state; std::this_thread::yield()) {
-            if (Clock::now() - since > longest_poll) {
-                std::unique_lock lock(d_sleep);
-                if (d_state != state) {
-                    d_changed.wait(lock);
-                }
-                since = Clock::now();
-            }
-        }
-    }
-
-    std::atomic<bool> d_in_use{false};
-    bool d_started = false;
-    Job* d_job = nullptr;
-    std::exception_ptr d_failure;
-    std::atomic<State> d_state{State::idle};
-    std::mutex d_sleep;
-    std::condition_variable d_changed;
+    std::once_flag d_started;
+    std::mutex d_offering;
+    std::condition_variable d_offered;
+    std::shared_ptr<SharedTasks::Job> d_offer;
+    std::atomic<bool> d_has_offer{false};
 };
 
-// Never destroyed, as its thread outlives the program's end. A forked child needs its own.
+// Never destroyed, as its thread runs to the program's end. A forked child needs its own, and must
+// not inherit half of a task.
 Helper* helper = new Helper;
-const int renewed_after_fork = pthread_atfork(nullptr, nullptr, [] { helper = new Helper; });
+const int fork_is_safe = pthread_atfork(
+    [] { helper->busy.lock(); }, [] { helper->busy.unlock(); }, [] { helper = new Helper; });
 
 } // namespace
 
-void share_tasks(std::size_t count, const std::function<void(std::size_t)>& task)
+SharedTasks::SharedTasks(std::size_t count, std::function<void(std::size_t)> task)
+    : d_job(std::make_shared<Job>())
 {
-    Job job{task, count};
-    if (const std::exception_ptr failure = count > 1 ? helper->share(job) : job.work(false)) {
-        std::rethrow_exception(failure);
+    d_job->count = count;
+    d_job->task = std::move(task);
+    if (count > 1) {
+        helper->offer(d_job);
+    }
+}
+
+SharedTasks::~SharedTasks()
+{
+    d_job->taken = d_job->count;
+    d_job->await_helper();
+}
+
+void SharedTasks::finish()
+{
+    d_job->work();
+    d_job->await_helper();
+    if (d_job->helpers_failure) {
+        std::rethrow_exception(d_job->helpers_failure);
     }
 }
 

@@ -1,5 +1,4 @@
 #include <gnuradio/fdgfdm/buffer.h>
-#include <gnuradio/fdgfdm/parallel.h>
 #include <gnuradio/fdgfdm/signal_graph.h>
 
 #include <algorithm>
@@ -50,20 +49,21 @@ std::size_t Signal::merge(const Input& input)
     return places.back();
 }
 
-void Signal::compute(const Sample* source, Sample* out, std::size_t count) const
+SharedTasks Signal::begin(const Sample* source, Sample* out, std::size_t count) const
+{
+    const std::size_t tile_len = std::max(usual_tile_len / d_granule, std::size_t{1}) * d_granule;
+    return {(count + tile_len - 1) / tile_len, [=](std::size_t tile) {
+                const std::size_t start = tile * tile_len;
+                compute_tile(source + start, out + start, std::min(tile_len, count - start));
+            }};
+}
+
+void Signal::compute_tile(const Sample* source, Sample* out, std::size_t count) const
 {
     if (d_steps.size() == 1) {
         std::copy_n(source, count, out);
         return;
     }
-    const std::size_t tile_len = std::max(usual_tile_len / d_granule, std::size_t{1}) * d_granule;
-    in_pieces(count, tile_len, [&](std::size_t start, std::size_t length) {
-        compute_tile(source + start, out + start, length);
-    });
-}
-
-void Signal::compute_tile(const Sample* source, Sample* out, std::size_t count) const
-{
     thread_local Buffer tiles;
     const std::size_t stride = Buffer::padded(count + lags().memory());
     Sample* const results = tiles.at_least(stride * d_steps.size());

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <memory>
 #include <type_traits>
+#include <vector>
 
 namespace gr::fdgfdm
 {
@@ -30,8 +31,14 @@ public:
     void transform(const Sample* in, Sample* out) const;
 
 private:
+    /// Some of the rows.
+    struct Part {
+        std::size_t start;
+        std::shared_ptr<std::remove_pointer_t<fftwf_plan>> plan;
+    };
+
     std::size_t d_length;
-    std::shared_ptr<std::remove_pointer_t<fftwf_plan>> d_plan;
+    std::vector<Part> d_parts;
 };
 
 /// One FFT, and its unnormalised inverse.

@@ -1,20 +1,42 @@
+// The process has one helper thread, which shares the loops of whichever thread asked last.
 #pragma once
 
 #include <algorithm>
 #include <cstddef>
 #include <functional>
+#include <memory>
 
 namespace gr::fdgfdm
 {
 
-void share_tasks(std::size_t count, const std::function<void(std::size_t)>& task);
+/// Calls task(n) for each n below `count`. The helper begins as soon as it is free, and finish()
+/// does the rest. Tasks must be independent, so that it does not matter which thread takes which.
+class SharedTasks
+{
+public:
+    struct Job;
 
-/// Calls task(n) for each n below `count`, here and on the process's one helper thread if that is
-/// free. Tasks must be independent, so that it does not matter which thread takes which.
+    SharedTasks(std::size_t count, std::function<void(std::size_t)> task);
+    SharedTasks(const SharedTasks&) = delete;
+    SharedTasks& operator=(const SharedTasks&) = delete;
+    /// Drops the tasks that have not begun.
+    ~SharedTasks();
+
+    /// Throws what a task threw.
+    void finish();
+
+private:
+    std::shared_ptr<Job> d_job;
+};
+
 template <class Task>
 void in_parallel(std::size_t count, const Task& task)
 {
-    share_tasks(count, std::cref(task));
+    if (count == 1) { // as in every loop that a task runs
+        task(0);
+    } else {
+        SharedTasks(count, std::cref(task)).finish();
+    }
 }
 
 /// The same with task(start, length), for each piece of `total` items.

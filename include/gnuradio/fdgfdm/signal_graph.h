@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/fdgfdm/parallel.h>
 #include <gnuradio/fdgfdm/sample.h>
 
 #include <array>
@@ -42,8 +43,9 @@ public:
     /// Against the source.
     [[nodiscard]] Lags lags() const { return d_steps.front().needed; }
 
-    /// `source` holds lags().memory() more samples than `out`, the oldest first.
-    void compute(const Sample* source, Sample* out, std::size_t count) const;
+    /// `source` holds lags().memory() more samples than `out`, the oldest first. Both, and this
+    /// signal, must outlive the result.
+    [[nodiscard]] SharedTasks begin(const Sample* source, Sample* out, std::size_t count) const;
 
 private:
     struct Link {

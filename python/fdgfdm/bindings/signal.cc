@@ -91,12 +91,36 @@ Signal filtered(const Signal& in,
     return {loop_of(filter), input, {plus, {}}, filter.hop()};
 }
 
-Samples over(const Signal& signal, const Samples& source)
+/// A signal's samples, on which the helper thread works until they are asked for.
+class Computation
 {
-    require(length(source) >= signal.lags().memory(), "the source is shorter than the lags");
-    const std::size_t count = length(source) - signal.lags().memory();
-    return filled({count}, [&](Sample* out) { signal.compute(source.data(), out, count); });
-}
+public:
+    Computation(const Signal& signal, Samples source)
+        : d_source(std::move(source)), d_out(output_len(signal, d_source)),
+          d_tasks(signal.begin(d_source.data(), d_out.mutable_data(), length(d_out)))
+    {
+    }
+
+    Samples result()
+    {
+        {
+            const py::gil_scoped_release unlocked;
+            d_tasks.finish();
+        }
+        return d_out;
+    }
+
+private:
+    static py::ssize_t output_len(const Signal& signal, const Samples& source)
+    {
+        require(length(source) >= signal.lags().memory(), "the source is shorter than the lags");
+        return static_cast<py::ssize_t>(length(source) - signal.lags().memory());
+    }
+
+    Samples d_source;
+    Samples d_out;
+    SharedTasks d_tasks;
+};
 
 } // namespace
 
@@ -114,7 +138,8 @@ void bind_signal(py::module_& module)
                                        reinterpret_cast<PyObject*>(&PyRange_Type));
                                    return range(signal.lags().first, signal.lags().last + 1);
                                })
-        .def("over", &over)
+        .def("over", [](const Signal& signal,
+                        const Samples& source) { return Computation(signal, source).result(); })
         .def("usable", &usable)
         .def("widely_linear", &with_image)
         .def("term", &term)
@@ -122,6 +147,9 @@ void bind_signal(py::module_& module)
         .def("bounded_polynomial", &bounded_polynomial)
         .def("filtered", &filtered, py::arg("taps"), py::arg("first_lag"),
              py::arg("plus") = nullptr, py::arg("ffts") = nullptr);
+    py::class_<Computation>(module, "Computation")
+        .def(py::init<const Signal&, Samples>(), py::keep_alive<1, 2>())
+        .def("result", &Computation::result);
 }
 
 } // namespace gr::fdgfdm::bindings

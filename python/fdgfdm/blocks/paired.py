@@ -24,7 +24,9 @@ RECEIVED, OWN = 0, 1
 
 # Unless in real time, a stream that is this far ahead of the other is held up.
 _MAX_LEAD = 1 << 22
-_INPUT_SAMPLES = 1 << 16
+# While there are received samples to work on, the own ones are kept this near, and so in the cache.
+_USUAL_LEAD = 1 << 18
+_INPUT_SAMPLES, _OUTPUT_SAMPLES = 1 << 16, 1 << 18
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 1e-4, 1e-2
 
 
@@ -49,6 +51,7 @@ class PairedWorker(Block, gr.basic_block):
         # The scheduler sizes the upstream buffers by this, whatever blocks those are. Large ones
         # make calls large, and let a radio run on during a long call.
         self.set_relative_rate(1, _INPUT_SAMPLES)
+        self.set_min_output_buffer(0, _OUTPUT_SAMPLES)
         self._logged: dict[str, str] = {}
         self.radio = RadioEvents(samp_rate, start_time)
         self.message_port_register_out(pmt.intern("status"))
@@ -66,7 +69,7 @@ class PairedWorker(Block, gr.basic_block):
         self._last_asked = 0
         backed_up = len(self._pending) or self._stream.waiting >= _MAX_LEAD
         received = NO_SAMPLES if backed_up else input_items[RECEIVED]
-        own = input_items[OWN] if self._wants_own() else NO_SAMPLES
+        own = input_items[OWN] if self._wants_own(busy=len(received) > 0) else NO_SAMPLES
 
         tags = self.get_tags_in_window(RECEIVED, 0, len(received)) if len(received) else []
         self._held_tags += tags
@@ -123,8 +126,10 @@ class PairedWorker(Block, gr.basic_block):
             self._logged[key] = gist
         self._publish("status", report)
 
-    def _wants_own(self) -> bool:
-        return self._stream.realtime or self._stream.own_lead < _MAX_LEAD
+    def _wants_own(self, busy: bool = False) -> bool:
+        stream = self._stream
+        lead = _USUAL_LEAD if busy and not stream.waiting else _MAX_LEAD
+        return stream.realtime or stream.own_lead < lead
 
     def _has_ended(self, port: int) -> bool:
         watcher = self.end_watchers[port]

@@ -4,7 +4,9 @@ import bisect
 
 import numpy as np
 
-from .arrays import Samples
+from .arrays import NO_SAMPLES, Samples
+
+_MAX_SLAB_LEN = 1 << 19
 
 
 class History:
@@ -12,22 +14,32 @@ class History:
 
     def __init__(self, start: int = 0) -> None:
         self.start = self.stop = start
-        # Kept as they came, so that a long history is never moved and takes no spare memory.
+        # Samples are written once, into slabs: a long history is never moved, and most reads are
+        # views. A piece is the filled part of a slab, or silence.
+        self._slab, self._filled = NO_SAMPLES, 0
         self._pieces: list[Samples] = []
         self._piece_stops: list[int] = []
 
     def append(self, samples: Samples) -> None:
-        if len(samples):
-            self.stop += len(samples)
-            self._pieces.append(samples.copy())
-            self._piece_stops.append(self.stop)
+        if not len(samples):
+            return
+        if self._filled + len(samples) > len(self._slab):
+            length = max(min(2 * len(self._slab), _MAX_SLAB_LEN), len(samples))
+            self._slab, self._filled = np.empty(length, np.complex64), 0
+        elif self._pieces:
+            del self._pieces[-1], self._piece_stops[-1]
+        self._slab[self._filled : self._filled + len(samples)] = samples
+        self._filled += len(samples)
+        self.stop += len(samples)
+        self._pieces.append(self._slab[: self._filled])
+        self._piece_stops.append(self.stop)
 
     def skip_to(self, position: int) -> None:
         """Appends silence up to `position`, if that lies ahead. It takes no memory."""
         if position > self.stop:
             self._pieces.append(np.broadcast_to(np.complex64(0), position - self.stop))
             self._piece_stops.append(position)
-            self.stop = position
+            self._slab, self._filled, self.stop = NO_SAMPLES, 0, position
 
     def forget_before(self, position: int) -> None:
         self.start = min(max(self.start, position), self.stop)

@@ -97,7 +97,8 @@ class PairedStream(ABC):
             if self._position < self._received.stop:
                 if (piece := self._advance()) is None:
                     return pieces
-                pieces.append(piece)
+                if len(piece):
+                    pieces.append(piece)
             elif not self._behind_gap:
                 return pieces
             elif isinstance(following := self._behind_gap.popleft(), int):

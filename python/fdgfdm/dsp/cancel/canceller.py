@@ -136,10 +136,13 @@ class Canceller(PairedStream):
         if self._tracker is None:
             out = usable(self._received.read(start, stop), 1e18)
         else:
+            predictable = self._own.stop + self._tracker.lags.start
             if not self._own_ended:
-                stop = min(stop, self._own.stop + self._tracker.lags.start)
+                stop = min(stop, predictable)
             if stop <= start:
                 return None
+            if (next_stop := self._epoch_stop + self._epoch_len) <= predictable:
+                self._tracker.prepare(self._own.read, self._epoch_stop, next_stop)
             received = self._received.read(start, stop)
             out = self._tracker.cancel(received, self._own.read, start, self.tracking)
         self._residual.append(out)
@@ -148,6 +151,8 @@ class Canceller(PairedStream):
 
     def _after_gap(self, missing: int) -> None:
         self._aligned_from = self._position
+        if self._tracker:
+            self._tracker.lookahead.forget()
 
     def _end_epoch(self) -> None:
         before = self._trained, self._cause

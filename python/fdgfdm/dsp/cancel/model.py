@@ -128,7 +128,7 @@ class SiModel:
     @property
     def lags(self) -> range:
         """Every l for which received[n] depends on own[n - l]."""
-        return self._echo.lags
+        return self.echo.lags
 
     @property
     def weight_count(self) -> int:
@@ -154,7 +154,7 @@ class SiModel:
 
     def estimate(self, own: Reader, start: int, stop: int) -> Samples:
         """s, for the received samples from `start` to `stop`."""
-        return read(self._echo, own, start, stop)
+        return read(self.echo, own, start, stop)
 
     def __str__(self) -> str:
         lags = self.branches[0].lags
@@ -166,7 +166,8 @@ class SiModel:
         return text
 
     @cached_property
-    def _echo(self) -> Signal:
+    def echo(self) -> Signal:
+        """s, as a signal of the own stream."""
         total = None
         for term, first_lag, taps in self.branches:
             total = term.of(self.radiated, self.peak).filtered(taps, first_lag, total)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _kernels
 from ..arrays import TINY, Samples
-from ..signals import Reader, read, usable
+from ..signals import Lookahead, Reader, read, usable
 from .model import SiModel
 
 # The taps move once the residual's share along them is this far above what chance would give it.
@@ -34,6 +34,7 @@ class Tracker:
     def __init__(self, model: SiModel) -> None:
         self._model = model
         self._kernel = _kernels.GainTracker(model.si_rms, model.rx_image, model.dc)
+        self.lookahead = Lookahead()
         lag = np.arange(len(model.branches[0].taps))
         self._lag_difference = lag[:, None] - lag
         # Sums over the stretches since the taps last moved, each weighted by its inverse noise.
@@ -54,9 +55,13 @@ class Tracker:
         branches = tuple(each._replace(taps=each.taps * self.gain) for each in self._model.branches)
         return replace(self._model, branches=branches, dc=self._kernel.dc)
 
+    def prepare(self, own: Reader, start: int, stop: int) -> None:
+        """Begins the estimate for a later `cancel`."""
+        self.lookahead.prepare(self._model.echo, own, start, stop)
+
     def cancel(self, received: Samples, own: Reader, start: int, adapt: bool) -> Samples:
         self._kernel.adapting = adapt
-        estimate = self._model.estimate(own, start, start + len(received))
+        estimate = self.lookahead.read(self._model.echo, own, start, start + len(received))
         return self._kernel.process(received, estimate)
 
     def take_totals(self) -> Totals:

@@ -1,5 +1,6 @@
 """Decodes one batch of samples: cancel, decide, subtract the decisions, and cancel again."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -112,8 +113,7 @@ class Decoder:
         Frames that start before `earliest` are left out. If `final`, no more samples will come.
         """
         result = Decoded(self._si.cancel())
-        preambles = self._synchronizer.find(result.cancelled)
-        preambles = preambles.select(preambles.start >= earliest - origin)
+        preambles = self._synchronizer.find(result.cancelled, earliest - origin)
         if not len(preambles.start):
             return result
         responses = self.far_end.estimator.from_preambles(preambles.response)
@@ -125,7 +125,7 @@ class Decoder:
         payloads = [
             (self._codec.payload_blocks(h), BITS_PER_SYMBOL[h.modulation]) for h in whole.values()
         ]
-        rows = list(whole)
+        rows = np.array(list(whole))
         preambles, responses = preambles.select(rows), responses[rows]
         self._learn_clock(result.cancelled, preambles, responses, payloads)
         batch = FrameBatch(self.far_end, result.cancelled, preambles, responses, payloads)
@@ -133,11 +133,12 @@ class Decoder:
         # With no SI to track, the second pass has all the gain: that of the better channel.
         passes_left = (self._passes if self._si.model else min(self._passes, 2)) - 1
         everything = slice(0, len(result.cancelled))
+        last_error = math.inf
         for _ in range(min(passes_left, _SURE_PASSES - 1)):
-            before, passes_left = batch.typical_error(), passes_left - 1
-            result.rest, result.cleaned = self._pass(batch, everything)
-            if batch.typical_error() > _WORTH_A_PASS * before:
+            if (error := batch.typical_error()) > _WORTH_A_PASS * last_error:
                 break
+            last_error, passes_left = error, passes_left - 1
+            result.rest, result.cleaned = self._pass(batch, everything)
         result.clock_change = batch.update_clock()
         starts = [origin + start for start, _ in result.extents]
         result.frames = self._frames(batch, list(whole.values()), starts)

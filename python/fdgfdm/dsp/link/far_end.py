@@ -80,7 +80,7 @@ class FrameBatch:
         frame_format, waveform = far_end.format, far_end.format.waveform
         payload_blocks, bits = np.array(payloads).T
         counts = payload_blocks + frame_format.header_blocks
-        ends = counts.cumsum()
+        ends, self._first_count = counts.cumsum(), len(counts)
         states = np.zeros(len(counts), _kernels.FRAME_STATE)
         states["start"] = preambles.start + (frame_format.preamble_len + waveform.cp_len)
         states["row"], states["blocks"], states["bits"] = ends - counts, counts, bits
@@ -137,9 +137,10 @@ class FrameBatch:
 
     def _of_blocks(self, field: str) -> NDArray[np.float32]:
         states, values = self.arrays.states, self.arrays.blocks[field]
-        if states["blocks"].sum() == len(values):
+        if len(states) == self._first_count:
             return values
-        return np.concatenate([values[row:][:count] for row, count in states[["row", "blocks"]]])
+        spans = zip(states["row"].tolist(), states["blocks"].tolist(), strict=True)
+        return np.concatenate([values[row:][:count] for row, count in spans])
 
     def _pilot_turns(self) -> Samples:
         states, blocks = self.arrays.states, self.arrays.blocks

@@ -34,8 +34,8 @@ _MARGIN = 128
 _MIN_SEARCH_LEN = 4096
 # Searches are costly, so they are spaced out while they fail: more so if packets arrive anyway.
 _SEARCH_SPACING, _RELAXED_SEARCH_SPACING = 1 << 17, 1 << 21
-# While every packet arrives and the model holds, it is updated only this often.
-_LEARNING_SPACING = 1 << 18
+# While every packet arrives, the model is updated only this often; more seldom if it stands still.
+_LEARNING_SPACING, _RELAXED_LEARNING_SPACING = 1 << 18, 1 << 20
 _STATUS_SPACING = 1 << 18
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_NEWS_SAMPLES = 0.01
@@ -128,7 +128,10 @@ class Receiver(PairedStream):
 
     def finish(self) -> Samples:
         """Ends both streams, and decodes and gives out all that is held."""
-        output = np.concatenate([self.flush(), *self._before_gap, self._run_batch(final=True)])
+        flushed = self.flush()
+        # A part of a prepared echo rounds otherwise than that part alone.
+        self._si.lookahead.forget()
+        output = np.concatenate([flushed, *self._before_gap, self._run_batch(final=True)])
         self._before_gap.clear()
         self._events.append(self.status())
         return output
@@ -157,10 +160,14 @@ class Receiver(PairedStream):
         if not self._own_ended and self._own.stop < stop + self._si.own_reach:
             return None
         self._position = stop
-        return self._run_batch(final=False)
+        output = self._run_batch(final=False)
+        if self._own.stop >= self._batch_stop + self._si.own_reach:
+            self._si.prepare(self._batch_start, self._batch_stop)
+        return output
 
     def _after_gap(self, missing: int) -> None:
         """What came before the gap is decoded by itself, against the own samples of its time."""
+        self._si.lookahead.forget()
         self._own.shift(missing)
         self._before_gap.append(self._run_batch(final=True))
         self._own.shift(-missing)
@@ -220,7 +227,8 @@ class Receiver(PairedStream):
             thorough = fresh or round_number > 0
             span, residual = self._decoder.training_data(result, thorough)
             news = si.learn(span, residual, afresh=thorough)
-            self._learn_at = stop + _LEARNING_SPACING if all_good and not news else stop
+            spacing = _RELAXED_LEARNING_SPACING if si.is_settled else _LEARNING_SPACING
+            self._learn_at = stop + spacing if all_good and not news else stop
             self._measure_cancellation(residual)
             if not (clock_news or (news and not all_good)) or round_number == _MAX_ROUNDS - 1:
                 break

@@ -75,21 +75,28 @@ def least_squares(unknowns: list[Unknown], residual: Samples, data: TrainingData
 
 
 class Memory:
-    """A Kalman gain for whole steps, from how uncertain the model and the new data each are."""
+    """A Kalman gain for whole steps, from how uncertain the model and the new data each are.
+
+    Attributes:
+        is_settled: Whether the last steps explained no more than chance would.
+    """
 
     def __init__(self) -> None:
+        self.is_settled = False
         self._uncertainty, self._position = math.inf, 0
 
     def begin(self, position: int, data: TrainingData, afresh: bool) -> None:
-        age = min(max(position - self._position, 0) / _HALF_LIFE, 64)
+        age = min(max(position - self._position, 0) / _HALF_LIFE, 1 if self.is_settled else 64)
         self._uncertainty = math.inf if afresh else self._uncertainty * 2**age
         self._position, self._data, self._is_news = position, data, False
+        self.is_settled = not afresh
         self._new_uncertainty = data.noise / data.typical_count + 1e-300
 
     def share_of(self, step: Step) -> Complex:
         """All of a step that is too large to be noise, since then the channel has changed."""
-        by_chance = 3 * len(step.change) + _NEWS_SHARE * self._data.count
-        if step.explained > by_chance * self._data.noise:
+        by_chance = 3 * len(step.change) * self._data.noise
+        self.is_settled &= step.explained <= by_chance
+        if step.explained > by_chance + _NEWS_SHARE * self._data.count * self._data.noise:
             self._uncertainty, self._is_news = math.inf, True
         return step.change * self._gain
 

@@ -94,8 +94,9 @@ class SiModel:
         self.taps, self.weights = taps.astype(np.complex64), weights
         self._build()
 
-    def echo(self, own: Reader, start: int, stop: int) -> Samples:
-        return read(self._stages.echo, own, start, stop)
+    @property
+    def echo(self) -> Signal:
+        return self._stages.echo
 
     def tap_step(
         self, own: Reader, start: int, residual: Samples, scales: NDArray[np.float32]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ... import _kernels
 from ..arrays import NO_SAMPLES, Samples
 from ..delay_search import SLIP_REACH, Echo, NoLock, find_echo
-from ..signals import SOURCE, Reader, usable
+from ..signals import SOURCE, Lookahead, Reader, read, usable
 from .phase_tracker import follow_phase, measure_wander
 from .si_learning import RUN, Memory, TrainingData, Unknown, least_squares
 from .si_model import USUAL_IMAGE, SiModel, filter_ffts
@@ -50,6 +50,7 @@ class SiTracker:
 
     def __init__(self, own: Reader, max_delay: int, tap_count: int) -> None:
         self._own, self._max_delay, self._tap_count = own, max_delay, tap_count
+        self.lookahead = Lookahead()
         self._ffts = filter_ffts(tap_count)
         self.model: SiModel | None = None
         self.delay = self.frequency = 0.0
@@ -73,6 +74,16 @@ class SiTracker:
     @property
     def echo_power(self) -> float:
         return self._wander.power if self.model else 0.0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the last `learn` found nothing but noise."""
+        return self._memories[self.model is not None].is_settled
+
+    def prepare(self, start: int, stop: int) -> None:
+        """Begins the echo of the next batch."""
+        if self.model:
+            self.lookahead.prepare(self.model.echo, self._own, start, stop)
 
     def load(self, received: Samples, start: int) -> None:
         self._received, self._start = received, start
@@ -171,9 +182,9 @@ class SiTracker:
         if model:
             phasors, stop = self._phasors(span), start + len(residual)
             step = model.tap_step(self._own, start, residual * phasors.conj(), data.scales)
-            before = model.echo(self._own, start, stop)
+            before = read(model.echo, self._own, start, stop)
             model.update(model.taps + memory.share_of(step), model.weights)
-            after = model.echo(self._own, start, stop)
+            after = read(model.echo, self._own, start, stop)
             # The weights must not mend what the taps already have.
             residual = residual - (after - before) * phasors * (residual != 0)
             unknowns += [Unknown(after * phasors), *model.unknowns(self._own, start, phasors)]
@@ -206,7 +217,8 @@ class SiTracker:
     def _predict(self, span: slice) -> None:
         """Only `span` of the echo is valid afterwards."""
         assert self.model is not None
-        unturned = self.model.echo(self._own, self._start + span.start, self._start + span.stop)
+        start, stop = self._start + span.start, self._start + span.stop
+        unturned = self.lookahead.read(self.model.echo, self._own, start, stop)
         self._echo_step = step = self.frequency
         echo = _kernels.rotate(unturned, step * span.start, step)
         self._wander = wander = measure_wander(self.heard[span], echo, _WANDER_RUN)

@@ -1,9 +1,10 @@
 """Finds the far end's preambles, and from each its frame's timing and carrier offset."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ... import _kernels
 from ..arrays import Real, Samples
@@ -27,8 +28,8 @@ class Preambles(NamedTuple):
     response: Samples
     """The channel in each bin of a period's FFT, at the time between the two periods."""
 
-    def select(self, which: ArrayLike) -> "Preambles":
-        return Preambles._make(field[np.asarray(which)] for field in self)
+    def select(self, rows: NDArray[np.intp]) -> "Preambles":
+        return Preambles(self.start[rows], self.frequency[rows], self.response[rows])
 
 
 class Synchronizer:
@@ -50,10 +51,11 @@ class Synchronizer:
         off_centre = np.abs(self._distances[:, None] + np.arange(span + 1) - span / 2)
         self._costs = np.maximum(off_centre - span / 2, 0) + 0.02 * off_centre**2 / (span + 1)
 
-    def find(self, samples: Samples) -> Preambles:
+    def find(self, samples: Samples, earliest: float = -math.inf) -> Preambles:
         start, frequency = self._candidates(samples)
-        start, frequency = self._matched(samples, start, frequency)
-        return self._measured(samples, start, frequency)
+        start, frequency, focus = self._matched(samples, start, frequency)
+        found = (focus > _MIN_FOCUS) & (start >= earliest)
+        return self._measured(samples, start[found], frequency[found])
 
     def _candidates(self, samples: Samples) -> tuple[NDArray[np.intp], Real]:
         period = self._format.period
@@ -63,7 +65,7 @@ class Synchronizer:
 
     def _matched(
         self, samples: Samples, start: NDArray[np.intp], frequency: Real
-    ) -> tuple[NDArray[np.intp], Real]:
+    ) -> tuple[NDArray[np.intp], Real, Real]:
         period = self._format.period
         lead = (self._format.preamble_len - period) // 2
         matches, profile = self._search.match(samples, start + lead, frequency, self._max_shift)
@@ -73,8 +75,7 @@ class Synchronizer:
         error = first_tap + (lead - self._format.waveform.cp_len + period // 2)
         start = start + error % period - period // 2
         frequency = frequency + matches["shift"] * (2 * np.pi / period)
-        found = matches["focus"] > _MIN_FOCUS
-        return start[found], frequency[found]
+        return start, frequency, matches["focus"]
 
     def _measured(self, samples: Samples, start: NDArray[np.intp], frequency: Real) -> Preambles:
         period, first = self._format.period, start + self._format.waveform.cp_len

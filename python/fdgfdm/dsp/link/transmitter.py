@@ -92,8 +92,9 @@ class Transmitter:
         self.packets += len(packets)
         grids, rows = self._codec.grids(zip(headers, packets, strict=True))
         samples = self._modulator.process(grids)
-        starts = np.array(rows)[:, None] * self.format.waveform.samples_per_block
-        samples[starts + np.arange(len(self._preamble))] += self._preamble
+        for row in rows:
+            start = row * self.format.waveform.samples_per_block
+            samples[start : start + len(self._preamble)] += self._preamble
         return self._at_level(samples)
 
     def _at_level(self, samples: Samples) -> Samples:
