@@ -67,8 +67,7 @@ class PairedWorker(Block, gr.basic_block):
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
         self._last_asked = 0
-        backed_up = len(self._pending) or self._stream.waiting >= _MAX_LEAD
-        received = NO_SAMPLES if backed_up else input_items[RECEIVED]
+        received = input_items[RECEIVED][: self._room_for_received()]
         own = input_items[OWN] if self._wants_own(busy=len(received) > 0) else NO_SAMPLES
 
         tags = self.get_tags_in_window(RECEIVED, 0, len(received)) if len(received) else []
@@ -125,6 +124,14 @@ class PairedWorker(Block, gr.basic_block):
                 self._log.warn(f"not locked: {report[key]}" if key == "cause" else report[key])
             self._logged[key] = gist
         self._publish("status", report)
+
+    def _room_for_received(self) -> int:
+        stream = self._stream
+        if len(self._pending) or stream.waiting >= _MAX_LEAD:
+            return 0
+        # Smaller helpings let the own stream gain the lead that predicting ahead needs.
+        is_behind = not stream.realtime and stream.own_lead < _USUAL_LEAD // 2
+        return _INPUT_SAMPLES // 2 if is_behind else _INPUT_SAMPLES
 
     def _wants_own(self, busy: bool = False) -> bool:
         stream = self._stream
