@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <functional>
 #include <utility>
 
 namespace gr::fdgfdm::simd
@@ -40,7 +41,13 @@ struct Complexes {
 
     [[nodiscard]] Floats<Lanes> power() const { return re * re + im * im; }
     [[nodiscard]] Complexes conj() const { return {re, -im}; }
-    [[nodiscard]] Sample sum() const { return {simd::sum(re), simd::sum(im)}; }
+
+    [[nodiscard]] Sample sum() const
+    {
+        const auto interleaved = shuffled<Scatter<0>>(re, im) + shuffled<Scatter<1>>(re, im);
+        const auto total = reduced<2>(interleaved, std::plus<>());
+        return {total[0], total[1]};
+    }
 
     /// Zero in the lanes where a comparison came out false.
     template <class Mask>
@@ -182,8 +189,9 @@ inline Sample inner_product(const Sample* a, const Sample* b, std::size_t count)
             crossed[half] += x * swap_pairs(y);
         }
     }
-    Sample total{sum(straight[0] + straight[1]),
-                 sum((crossed[0] + crossed[1]) * alternating<Lanes>(-1, 1))};
+    const Complexes<Lanes> sums{straight[0] + straight[1],
+                                (crossed[0] + crossed[1]) * alternating<Lanes>(-1, 1)};
+    Sample total = sums.sum();
     for (; n < count; ++n) {
         total += a[n] * std::conj(b[n]);
     }

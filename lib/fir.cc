@@ -32,7 +32,7 @@ struct Fir::Loop {
         Strip<Lanes, Vectors> by_imag{};
         for (std::size_t l = 0; l < fir.d_real.size(); ++l) {
             for (std::size_t v = 0; v < Vectors; ++v) {
-                const auto samples = simd::load<Lanes>(in + at + 2 * l + v * Lanes);
+                const auto samples = simd::load_once<Lanes>(in + at + 2 * l + v * Lanes);
                 by_real[v] += fir.d_real[l] * samples;
                 if constexpr (Complex) {
                     by_imag[v] += fir.d_imag[l] * samples;

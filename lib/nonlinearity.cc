@@ -2,6 +2,7 @@
 
 #include "complex_vector.h"
 
+#include <algorithm>
 #include <cstdlib>
 
 namespace gr::fdgfdm
@@ -24,6 +25,21 @@ void scale_usable(const Sample* in, float scale, float limit, Sample* out, std::
         return x.where(x.power() <= limit * limit);
     };
     simd::transform(usable, out, count, in);
+}
+
+std::size_t scale_and_clip(Sample* samples, float scale, std::size_t count)
+{
+    return simd::vectorised([=, parts = reinterpret_cast<float*>(samples)](auto /*lanes*/) {
+        std::size_t clipped = 0;
+        for (std::size_t n = 0; n < 2 * count; n += 2) {
+            const float re = parts[n] * scale;
+            const float im = parts[n + 1] * scale;
+            clipped += std::max(std::abs(re), std::abs(im)) > 1 ? 1 : 0;
+            parts[n] = simd::at_most(simd::at_least(re, -1.0F), 1.0F);
+            parts[n + 1] = simd::at_most(simd::at_least(im, -1.0F), 1.0F);
+        }
+        return clipped;
+    });
 }
 
 void widely_linear(

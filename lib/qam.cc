@@ -15,14 +15,19 @@ namespace
 // A level's expected value rises by step^2 / (2 noise) at a boundary. The noise is measured against
 // the nearest points, and so is too low just where it matters; this ramp is shallower.
 constexpr float ramp_share = 0.25F;
-// Adding this to a float and taking it away again rounds to a whole number.
-constexpr float rounder = 12582912.0F;
 
-/// From 0 to `high`; 0 for NaN.
+/// From -bound to bound; -bound for NaN.
 template <class Value>
-Value clamped(const Value& value, float high)
+Value limited(const Value& value, float bound)
 {
-    return simd::at_most(simd::at_least(value, Value{}), Value{} + high);
+    return simd::at_most(simd::at_least(value, Value{} - bound), Value{} + bound);
+}
+
+template <class Value>
+Value rounded(const Value& value)
+{
+    constexpr float no_room_for_a_fraction = 0x1.8p23F;
+    return (value + no_room_for_a_fraction) - no_room_for_a_fraction;
 }
 
 /// The levels of a real or an imaginary part.
@@ -30,7 +35,7 @@ struct Axis {
     explicit Axis(unsigned bits)
         : top(static_cast<float>((1U << bits / 2) - 1)),
           step(std::sqrt(6.0F / static_cast<float>((1U << bits) - 1))), per_step(1 / step),
-          lowest(-top / 2 * step)
+          highest(top / 2 * step)
     {
     }
 
@@ -38,22 +43,23 @@ struct Axis {
     template <class Value>
     [[nodiscard]] Value index(const Value& part) const
     {
-        return (clamped(part * per_step + top / 2, top) + rounder) - rounder;
+        return rounded(limited(part, highest) * per_step + top / 2);
     }
 
     /// The same, but with a ramp of this slope in place of each jump between levels.
     template <class Value>
     [[nodiscard]] Value soft_index(const Value& part, float slope) const
     {
-        const Value position = part * per_step + (top / 2 - 0.5F);
-        const Value below = (clamped(position, top - 1) + rounder) - rounder;
-        return below + clamped((position - below) * slope + 0.5F, 1);
+        const float middle = (top - 1) / 2;
+        const Value position = part * per_step;
+        const Value below = rounded(limited(position, middle) + middle);
+        return below + 0.5F + limited(position + middle - below, 0.5F / slope) * slope;
     }
 
     template <class Value>
     [[nodiscard]] Value level(const Value& index) const
     {
-        return index * step + lowest;
+        return index * step - highest;
     }
 
     template <std::size_t Lanes>
@@ -65,7 +71,7 @@ struct Axis {
     float top;
     float step;
     float per_step;
-    float lowest;
+    float highest;
 };
 
 unsigned gray(unsigned index)

@@ -6,6 +6,7 @@
 
 #include <cmath>
 #include <cstddef>
+#include <functional>
 #include <type_traits>
 #include <utility>
 
@@ -33,6 +34,13 @@ template <std::size_t Lanes>
 inline Floats<Lanes> load(const float* source)
 {
     return *reinterpret_cast<const typename VectorOf<Lanes>::in_memory*>(source);
+}
+
+/// For a value that is used twice: GCC would load it for each use.
+template <std::size_t Lanes>
+inline Floats<Lanes> load_once(const float* source)
+{
+    return *reinterpret_cast<const volatile typename VectorOf<Lanes>::in_memory*>(source);
 }
 
 template <class Vector>
@@ -96,22 +104,25 @@ inline Vector swap_pairs(const Vector& value)
     return shuffled<Exchange<1>>(value, value);
 }
 
-/// Combines all the lanes, and leaves the result in each.
-template <class Vector, class Combine, std::size_t Distance = lanes_of<Vector> / 2>
+/// Combines the lanes that are a multiple of `Apart` apart, and leaves the result in each.
+template <std::size_t Apart,
+          class Vector,
+          class Combine,
+          std::size_t Distance = lanes_of<Vector> / 2>
 inline Vector reduced(const Vector& value, Combine combine)
 {
-    if constexpr (Distance == 0) {
+    if constexpr (Distance < Apart) {
         return value;
     } else {
         const Vector halved = combine(value, shuffled<Exchange<Distance>>(value, value));
-        return reduced<Vector, Combine, Distance / 2>(halved, combine);
+        return reduced<Apart, Vector, Combine, Distance / 2>(halved, combine);
     }
 }
 
 template <class Vector>
 inline float sum(const Vector& value)
 {
-    return reduced(value, [](const Vector& a, const Vector& b) { return a + b; })[0];
+    return reduced<1>(value, std::plus<>())[0];
 }
 
 /// The larger one, and `bound` for NaN.

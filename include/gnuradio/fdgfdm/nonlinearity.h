@@ -1,4 +1,4 @@
-// The memoryless parts of the models of self-interference. Every `out` may be an input.
+// Functions of one sample at a time. Every `out` may be an input.
 #pragma once
 
 #include <gnuradio/fdgfdm/sample.h>
@@ -12,6 +12,9 @@ namespace gr::fdgfdm
 
 /// out = in * scale, but zero where that is NaN or larger in magnitude than `limit`.
 void scale_usable(const Sample* in, float scale, float limit, Sample* out, std::size_t count);
+
+/// Scales the samples, and clips both parts at 1. Returns how many samples that clipped.
+std::size_t scale_and_clip(Sample* samples, float scale, std::size_t count);
 
 /// out = direct * in + image * conj(in) + offset
 void widely_linear(

@@ -1,5 +1,6 @@
 #include "bindings.h"
 
+#include <gnuradio/fdgfdm/nonlinearity.h>
 #include <gnuradio/fdgfdm/oscillator.h>
 #include <gnuradio/fdgfdm/products.h>
 
@@ -16,6 +17,14 @@ void bind_streams(py::module_& module)
         });
         return py::make_tuple(turned, phase);
     });
+    module.def(
+        "scale_and_clip",
+        [](Samples& samples, float scale) {
+            Sample* const first = samples.mutable_data();
+            const py::gil_scoped_release unlocked;
+            return scale_and_clip(first, scale, length(samples));
+        },
+        py::arg("samples").noconvert(), py::arg("scale"));
     module.def("rotate", [](const Samples& in, double phase, double step) {
         return filled({length(in)},
                       [&](Sample* out) { rotate(in.data(), phase, step, out, length(in)); });

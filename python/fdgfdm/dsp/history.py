@@ -6,7 +6,8 @@ import numpy as np
 
 from .arrays import NO_SAMPLES, Samples
 
-_MAX_SLAB_LEN = 1 << 19
+# Under 4 MiB, from where NumPy asks for huge pages, which are slow to clear.
+_MAX_SLAB_LEN = 3 << 17
 
 
 class History:

@@ -67,7 +67,10 @@ class PacketCodec:
         self._data_subcarriers = frame_format.data_cells % frame_format.waveform.subcarriers
 
     def payload_blocks(self, header: Header) -> int:
-        return self._format.blocks_for(_coded_bits(header), BITS_PER_SYMBOL[header.modulation])
+        return self.blocks_for(header.length, header.modulation, header.fec)
+
+    def blocks_for(self, length: int, modulation: str, fec: bool) -> int:
+        return self._format.blocks_for(_coded_bits(length, fec), BITS_PER_SYMBOL[modulation])
 
     def grids(self, packets: Iterable[tuple[Header, bytes]]) -> tuple[Samples, list[int]]:
         """Frames with empty blocks for their preambles, and the row at which each begins."""
@@ -103,19 +106,11 @@ class PacketCodec:
     ) -> list[tuple[bytes, bool]]:
         """The likeliest payloads, and whether their CRCs hold. The headers begin at `rows`."""
         stretches = list(map(self._payload_stretch, headers, rows))
-        results = []
-        for frame, data in enumerate(self._format.qam.demap(grids, stretches, self._keys)):
-            header = headers[frame]
-            if header.fec and self._code is None:
-                results.append((bytes(header.length), False))
-                continue
-            checked = data
-            if header.fec and self._code is not None:
-                soft = self._soft(header, stretches[frame], grids, reliability[frame])
-                checked = np.packbits(self._code.decode(soft)).tobytes()
-            payload = checked[: header.length]
-            results.append((payload, checked.startswith(_crc(payload), header.length)))
-        return results
+        data = self._format.qam.demap(grids, stretches, self._keys)
+        for frame, header in enumerate(headers):
+            if header.fec:
+                data[frame] = self._decoded(header, stretches[frame], grids, reliability[frame])
+        return list(map(_checked, headers, data))
 
     def _payload_stretch(self, header: Header, header_row: int) -> Stretch:
         # The key moves with the sequence number, so that equal payloads make unrelated signals.
@@ -131,24 +126,32 @@ class PacketCodec:
         coded = self._code.encode(np.unpackbits(np.frombuffer(checked, np.uint8)))
         return np.packbits(coded[_interleaver(len(coded))]).tobytes()
 
-    def _soft(
+    def _decoded(
         self, header: Header, stretch: Stretch, grids: Samples, reliability: NDArray[np.float32]
-    ) -> NDArray[np.float32]:
+    ) -> bytes:
+        if self._code is None:
+            return bytes(header.length)  # with no CRC, so that it fails
         symbols = grids[stretch.row :][: stretch.blocks, self._format.data_cells]
-        weights, count = reliability[self._data_subcarriers, None], _coded_bits(header)
+        weights = reliability[self._data_subcarriers, None]
+        count = _coded_bits(header.length, header.fec)
         sent = (soft_bits(symbols, header.modulation) * (weights / weights.mean())).ravel()[:count]
         coded = np.empty(count, np.float32)
         coded[_interleaver(count)] = sent * _signs(self._keys[stretch.key_start :], count)
-        return coded
+        return np.packbits(self._code.decode(coded)).tobytes()
+
+
+def _checked(header: Header, data: bytes) -> tuple[bytes, bool]:
+    payload = data[: header.length]
+    return payload, data.startswith(_crc(payload), header.length)
 
 
 def _crc(payload: bytes) -> bytes:
     return zlib.crc32(payload).to_bytes(_CRC_BYTES, "little")
 
 
-def _coded_bits(header: Header) -> int:
-    bits = 8 * (header.length + _CRC_BYTES)
-    return 2 * (bits + _TAIL_BITS) if header.fec else bits
+def _coded_bits(length: int, fec: bool) -> int:
+    bits = 8 * (length + _CRC_BYTES)
+    return 2 * (bits + _TAIL_BITS) if fec else bits
 
 
 def _signs(key: Bytes, count: int) -> NDArray[np.float32]:

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
+from ... import _kernels
 from .. import checks
 from ..arrays import NO_SAMPLES, Samples
 from ..checks import InputError
@@ -63,7 +62,7 @@ class Transmitter:
         self._modulation = checks.choice("modulation", modulation, BITS_PER_SYMBOL)
 
     def set_rms(self, rms: float) -> None:
-        self._gain = np.float32(checks.number("rms", rms, 0, 1) / math.sqrt(self.format.power))
+        self._gain = checks.number("rms", rms, 0, 1) / math.sqrt(self.format.power)
 
     def reset(self) -> None:
         self._modulator.reset()
@@ -71,8 +70,8 @@ class Transmitter:
 
     def frame_len(self, packet_bytes: int) -> int:
         """The samples that a packet of this size takes."""
-        header = Header(packet_bytes, 0, self._modulation, self._fec)
-        return self.format.frame_len(self._codec.payload_blocks(header))
+        blocks = self._codec.blocks_for(packet_bytes, self._modulation, self._fec)
+        return self.format.frame_len(blocks)
 
     def stream_len(self, byte_count: int, packet_bytes: int) -> int:
         """The samples that so many bytes take, in packets of this size and one for the rest."""
@@ -95,13 +94,5 @@ class Transmitter:
         for row in rows:
             start = row * self.format.waveform.samples_per_block
             samples[start : start + len(self._preamble)] += self._preamble
-        return self._at_level(samples)
-
-    def _at_level(self, samples: Samples) -> Samples:
-        parts = samples.view(np.float32)
-        parts *= self._gain
-        if parts.max() > 1 or parts.min() < -1:
-            over = np.abs(parts) > 1
-            self.clipped += int(np.count_nonzero(over[::2] | over[1::2]))
-            np.clip(parts, -1, 1, out=parts)
+        self.clipped += _kernels.scale_and_clip(samples, self._gain)
         return samples
