@@ -165,12 +165,11 @@ __attribute__((target("avx512f,avx512vl,avx2,fma"), flatten)) auto run_avx512(Bo
 }
 #endif
 
-/// Calls body(lanes) on the selected vector path; `lanes` is a constant.
+/// Calls body(lanes) on a vector path; `lanes` is a constant.
 template <class Body>
-inline auto vectorised(Body body)
+inline auto vectorised([[maybe_unused]] VectorPath path, Body body)
 {
 #if defined(__x86_64__)
-    const VectorPath path = vector_path();
     if (path == VectorPath::avx512) {
         return run_avx512(body);
     }
@@ -179,6 +178,13 @@ inline auto vectorised(Body body)
     }
 #endif
     return body(LaneCount<4>{});
+}
+
+/// The same, on the path that is selected.
+template <class Body>
+inline auto vectorised(Body body)
+{
+    return vectorised(vector_path(), body);
 }
 
 } // namespace gr::fdgfdm::simd

@@ -1,10 +1,9 @@
 #pragma once
 
-#include <gnuradio/fdgfdm/sample.h>
+#include <gnuradio/fdgfdm/buffer.h>
+#include <gnuradio/fdgfdm/vector_path.h>
 
-#include <array>
 #include <cstddef>
-#include <vector>
 
 namespace gr::fdgfdm
 {
@@ -20,20 +19,19 @@ public:
     void mix(const Sample* in, Sample* out) const;
 
 private:
+    template <std::size_t Lanes, bool Complex>
     struct Loop;
 
     std::size_t d_rows;
-    std::size_t d_row_floats;
+    std::size_t d_columns;
     bool d_complex = false;
     // Of a circulant matrix, which any single prototype gives, only the diagonals are stored.
     bool d_circulant = true;
-    // For a strip of columns after another, so that they are read in order, and entry by entry:
-    // each weight as (re, re), and if complex as (-im, im), to suit interleaved samples.
-    struct alignas(64) Strip {
-        std::array<float, 16> parts;
-    };
-    std::vector<Strip> d_weights;
     std::size_t d_entries;
+    // For one vector of columns after another, so that they are read in order, and entry by entry:
+    // the real parts, and if complex the imaginary ones. The order suits this path alone.
+    Buffer d_weights;
+    VectorPath d_path = vector_path();
 };
 
 } // namespace gr::fdgfdm

@@ -12,7 +12,7 @@ _HARMFUL_SHARE = 0.005
 def clipped(samples: Samples) -> NDArray[np.bool_]:
     """Which samples sit on a rail: an extreme of I or Q that several of them share."""
     on_rail = np.zeros(len(samples), bool)
-    for part in (samples.real, samples.imag):
+    for part in np.stack([samples.real, samples.imag]):
         for extreme in (np.fmin.reduce(part, initial=0), np.fmax.reduce(part, initial=0)):
             if extreme != 0 and np.count_nonzero(at_extreme := part == extreme) >= _MIN_ON_A_RAIL:
                 on_rail |= at_extreme
