@@ -25,8 +25,17 @@ bool is_aligned(const Sample* samples)
 const bool planner_is_thread_safe = (fftwf_make_planner_thread_safe(), true);
 
 std::atomic<bool> repeatable{false};
-// Longer transforms take seconds to measure, and gain little.
-constexpr std::size_t max_measured_size = 4096;
+
+unsigned planning_effort(std::size_t size, std::size_t count)
+{
+    // Longer transforms take seconds to measure, and gain little.
+    if (repeatable || size > 4096) {
+        return FFTW_ESTIMATE;
+    }
+    // Only a patient search times a batch as a whole, and for these it is still quick.
+    const bool is_small_batch = count > 1 && size <= 64 && size * count <= 2048;
+    return is_small_batch && (size & (size - 1)) == 0 ? FFTW_PATIENT : FFTW_MEASURE;
+}
 
 } // namespace
 
@@ -40,16 +49,15 @@ BatchedFft::BatchedFft(std::size_t size, std::size_t count, Direction direction)
 {
     const int points = static_cast<int>(size);
     const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
-    const bool measure = !repeatable && size <= max_measured_size;
     Buffer scratch;
     const auto [in, out] = scratch.rows<2>(d_length);
     // FFTW's fastest plans for short rows take four at a time, and it tries them only on multiples.
     const std::size_t in_fours = count / 4 * 4;
     for (const auto& [first, rows] : {std::pair{std::size_t{0}, in_fours}, {in_fours, count % 4}}) {
         if (rows > 0) {
-            fftwf_plan plan = fftwf_plan_many_dft(
-                1, &points, static_cast<int>(rows), as_fftw(in), nullptr, 1, points, as_fftw(out),
-                nullptr, 1, points, sign, measure ? FFTW_MEASURE : FFTW_ESTIMATE);
+            fftwf_plan plan = fftwf_plan_many_dft(1, &points, static_cast<int>(rows), as_fftw(in),
+                                                  nullptr, 1, points, as_fftw(out), nullptr, 1,
+                                                  points, sign, planning_effort(size, rows));
             d_parts.push_back({first * size, {plan, fftwf_destroy_plan}});
         }
     }

@@ -28,8 +28,8 @@ struct Complexes {
     /// The samples do not keep their order among the lanes; store() restores it.
     static Complexes load(const Sample* source)
     {
-        const auto low = simd::load<Lanes>(reinterpret_cast<const float*>(source));
-        const auto high = simd::load<Lanes>(reinterpret_cast<const float*>(source) + Lanes);
+        const auto low = load_once<Lanes>(reinterpret_cast<const float*>(source));
+        const auto high = load_once<Lanes>(reinterpret_cast<const float*>(source) + Lanes);
         return {shuffled<Gather<0>>(low, high), shuffled<Gather<1>>(low, high)};
     }
 
@@ -183,8 +183,8 @@ inline Sample inner_product(const Sample* a, const Sample* b, std::size_t count)
     std::size_t n = 0;
     for (; n + Lanes <= count; n += Lanes) {
         for (std::size_t half = 0; half < 2; ++half) {
-            const auto x = load<Lanes>(left + 2 * n + half * Lanes);
-            const auto y = load<Lanes>(right + 2 * n + half * Lanes);
+            const auto x = load_once<Lanes>(left + 2 * n + half * Lanes);
+            const auto y = load_once<Lanes>(right + 2 * n + half * Lanes);
             straight[half] += x * y;
             crossed[half] += x * swap_pairs(y);
         }

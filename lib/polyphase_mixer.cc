@@ -33,7 +33,8 @@ PolyphaseMixer::PolyphaseMixer(const Sample* weights, std::size_t rows, std::siz
     // Entry (i, j) is number i + j * rows; if circulant, i - j + rows - 1.
     d_entries = d_circulant ? 2 * rows - 1 : rows * rows;
     simd::vectorised(d_path, [&](auto lanes) {
-        const std::size_t floats = (columns + lanes - 1) / lanes * lanes * d_entries * (d_complex ? 2 : 1);
+        const std::size_t floats =
+            (columns + lanes - 1) / lanes * lanes * d_entries * (d_complex ? 2 : 1);
         auto* packed = reinterpret_cast<float*>(d_weights.at_least(floats / 2));
         simd::sweep<lanes>(columns, [&](auto at) {
             for (std::size_t n = 0; n < d_entries; ++n) {
@@ -62,12 +63,15 @@ struct PolyphaseMixer::Loop {
     void tile(const Sample* in, Sample* out, std::size_t row, Cursor at) const
     {
         const float* const strip = weights + at.index / Lanes * entries * entry_floats;
-        std::size_t entry = circulant ? row + rows - 1 : row;
+        auto offset =
+            static_cast<std::ptrdiff_t>((circulant ? row + rows - 1 : row) * entry_floats);
+        const auto next_column =
+            (circulant ? -1 : static_cast<std::ptrdiff_t>(rows)) * std::ptrdiff_t{entry_floats};
         std::array<simd::Complexes<Lanes>, Rows> sums{};
-        for (std::size_t j = 0; j < rows; ++j, entry = circulant ? entry - 1 : entry + rows) {
+        for (std::size_t j = 0; j < rows; ++j, offset += next_column) {
             const auto samples = at.load(in + j * columns);
-            const float* weight = strip + entry * entry_floats;
-            for (std::size_t i = 0; i < Rows; ++i, weight += entry_floats) {
+            for (std::size_t i = 0; i < Rows; ++i) {
+                const float* const weight = strip + offset + i * entry_floats;
                 const auto real = simd::load_once<Lanes>(weight);
                 if constexpr (Complex) {
                     sums[i].add_product(samples, {real, simd::load_once<Lanes>(weight + Lanes)});
@@ -95,8 +99,10 @@ struct PolyphaseMixer::Loop {
 
     static void run(const PolyphaseMixer& mixer, const Sample* in, Sample* out)
     {
-        const Loop loop{reinterpret_cast<const float*>(mixer.d_weights.data()), mixer.d_rows, mixer.d_columns, mixer.d_entries, mixer.d_circulant};
-        simd::sweep<Lanes>(loop.columns, [=](auto at) { loop.template tiles<tile_rows>(in, out, 0, at); });
+        const Loop loop{reinterpret_cast<const float*>(mixer.d_weights.data()), mixer.d_rows,
+                        mixer.d_columns, mixer.d_entries, mixer.d_circulant};
+        simd::sweep<Lanes>(loop.columns,
+                           [=](auto at) { loop.template tiles<tile_rows>(in, out, 0, at); });
     }
 };
 

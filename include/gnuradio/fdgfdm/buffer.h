@@ -30,7 +30,10 @@ public:
         return reinterpret_cast<Sample*>(d_lines.data());
     }
 
-    [[nodiscard]] const Sample* data() const { return reinterpret_cast<const Sample*>(d_lines.data()); }
+    [[nodiscard]] const Sample* data() const
+    {
+        return reinterpret_cast<const Sample*>(d_lines.data());
+    }
 
     /// So many rows of `length` samples, each on a cache line.
     template <std::size_t Count>

@@ -129,9 +129,9 @@ class PairedWorker(Block, gr.basic_block):
         stream = self._stream
         if len(self._pending) or stream.waiting >= _MAX_LEAD:
             return 0
-        # Small helpings let the own stream gain the lead that predicting ahead needs.
-        spare_lead = _MAX_LEAD if stream.realtime else stream.own_lead - _USUAL_LEAD // 2
-        return max(spare_lead, _INPUT_SAMPLES // 2)
+        # Smaller helpings let the own stream gain the lead that predicting ahead needs.
+        is_behind = not stream.realtime and stream.own_lead < _USUAL_LEAD // 2
+        return _INPUT_SAMPLES // 2 if is_behind else _INPUT_SAMPLES
 
     def _wants_own(self, busy: bool = False) -> bool:
         stream = self._stream

@@ -93,16 +93,19 @@ def taps(name: str, values: ArrayLike) -> Complex:
 
 def samples(name: str, values: ArrayLike) -> Samples:
     """A flat, contiguous complex64 array: a view where possible."""
-    try:
-        return np.ascontiguousarray(values, dtype=np.complex64).reshape(-1)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers") from None
+    return _complex64(name, values).reshape(-1)
 
 
 def blocks(name: str, values: ArrayLike, per_block: int) -> Samples:
     """`values`, flat or a row a block, as a contiguous array of shape (blocks, per_block)."""
-    flat = samples(name, values)
-    shape = np.shape(values)
-    if len(flat) % per_block or (len(shape) == 2 and shape[1] != per_block):
-        raise InputError(f"{name} of shape {shape} are not whole blocks of {per_block}")
-    return flat.reshape(-1, per_block)
+    array = _complex64(name, values)
+    if array.size % per_block or (array.ndim == 2 and array.shape[1] != per_block):
+        raise InputError(f"{name} of shape {array.shape} are not whole blocks of {per_block}")
+    return array.reshape(-1, per_block)
+
+
+def _complex64(name: str, values: ArrayLike) -> Samples:
+    try:
+        return np.ascontiguousarray(values, np.complex64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None

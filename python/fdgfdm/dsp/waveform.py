@@ -88,11 +88,11 @@ class Waveform:
         """N, the samples of a block without its prefix."""
         return self.subcarriers * self.subsymbols
 
-    @property
+    @cached_property
     def samples_per_block(self) -> int:
         return self.block_len + self.cp_len
 
-    @property
+    @cached_property
     def symbols_per_block(self) -> int:
         return len(self.symbol_indices)
 
