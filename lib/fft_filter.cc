@@ -11,7 +11,7 @@ namespace gr::fdgfdm
 {
 
 FftFilter::FftFilter(FftPair ffts, const Sample* taps, std::size_t length)
-    : d_ffts(std::move(ffts)), d_memory(length / 2 * 2), d_length(length), d_response(d_ffts.size())
+    : d_ffts(std::move(ffts)), d_length(length), d_response(d_ffts.size())
 {
     // Advanced by the filter's memory, so that the valid outputs come first.
     const std::size_t size = d_ffts.size();

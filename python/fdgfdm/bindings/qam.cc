@@ -68,10 +68,10 @@ Samples map(const QamGrid& qam,
         Sample* done = grids;
         for (std::size_t n = 0; n < data.size(); ++n) {
             const Stretch& each = stretches[n];
-            Sample* const first = grids + each.row * qam.size();
-            std::fill(done, first, Sample{});
-            qam.map(data[n], each.key, each.bits, each.index, first, each.blocks);
-            done = first + each.blocks * qam.size();
+            Sample* const start = grids + each.row * qam.size();
+            std::fill(done, start, Sample{});
+            qam.map(data[n], each.key, each.bits, each.index, start, each.blocks);
+            done = start + each.blocks * qam.size();
         }
         std::fill(done, grids + rows * qam.size(), Sample{});
     });

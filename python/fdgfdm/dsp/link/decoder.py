@@ -28,7 +28,7 @@ _CLOCK_STEPS = 4
 _PREAMBLE_SAY = 0.5
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(frozen=True, eq=False)
 class Frame:
     """A frame whose header was read.
 
