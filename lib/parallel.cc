@@ -20,7 +20,7 @@ namespace
 template <class Condition>
 bool holds_soon(Condition condition)
 {
-    const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(1000);
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(300);
     while (!condition()) {
         if (std::chrono::steady_clock::now() > deadline) {
             return false;

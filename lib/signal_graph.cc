@@ -51,7 +51,9 @@ std::size_t Signal::merge(const Input& input)
 
 SharedTasks Signal::begin(const Sample* source, Sample* out, std::size_t count) const
 {
-    const std::size_t tile_len = std::max(usual_tile_len / d_granule, std::size_t{1}) * d_granule;
+    // One loop alone passes nothing on through the cache, and is not worth waking the helper for.
+    const std::size_t wanted = d_steps.size() > 2 ? usual_tile_len : count + d_granule;
+    const std::size_t tile_len = std::max(wanted / d_granule, std::size_t{1}) * d_granule;
     return {(count + tile_len - 1) / tile_len, [=](std::size_t tile) {
                 const std::size_t start = tile * tile_len;
                 compute_tile(source + start, out + start, std::min(tile_len, count - start));
@@ -66,15 +68,17 @@ void Signal::compute_tile(const Sample* source, Sample* out, std::size_t count) 
     }
     thread_local Buffer tiles;
     const std::size_t stride = Buffer::padded(count + lags().memory());
-    Sample* const results = tiles.at_least(stride * d_steps.size());
+    // The first step is the source, and the last one writes to `out`.
+    Sample* const results = tiles.at_least(stride * (d_steps.size() - 2));
+    const auto result_of = [=](std::size_t place) { return results + (place - 1) * stride; };
     for (std::size_t place = 1; place < d_steps.size(); ++place) {
         const Step& step = d_steps[place];
         std::array<const Sample*, 2> inputs{};
         std::transform(step.inputs.begin(), step.inputs.end(), inputs.begin(), [&](Link link) {
-            const Sample* const oldest = link.step == 0 ? source : results + link.step * stride;
+            const Sample* const oldest = link.step == 0 ? source : result_of(link.step);
             return oldest + (d_steps[link.step].needed.last - step.needed.last - link.last_lag);
         });
-        Sample* const result = place + 1 == d_steps.size() ? out : results + place * stride;
+        Sample* const result = place + 1 == d_steps.size() ? out : result_of(place);
         (*step.loop)(inputs[0], inputs[1], result, count + step.needed.memory());
     }
 }

@@ -73,7 +73,7 @@ def _flowgraph(name: str, args: argparse.Namespace, result: dict[str, Any]) -> S
     # Imported here, so that the other cases work without GNU Radio.
     from ..experiments import bench_flowgraphs as bench
 
-    scale, rounds = (0.1, 1) if args.quick else (1, 3)
+    scale, rounds = (0.1, 1) if args.quick else (1, 5)
     with tempfile.TemporaryDirectory() as folder:
         if name == "node":
             case = bench.node_case(scale, Path(folder), 5 if args.scaling else 1)

@@ -17,7 +17,7 @@ from scipy import fft
 
 from .. import blocks
 from ..blocks.base import blocks_of
-from ..dsp import Amplifier, IqImbalance, Noise, Scenario, Waveform
+from ..dsp import Amplifier, InputError, IqImbalance, Noise, Scenario, Waveform
 from ..dsp.arrays import Samples, complex_normal, random_stream
 from ..dsp.link import LinkChannel, LinkFaults, Receiver, Transmitter
 from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES
@@ -65,7 +65,7 @@ def steady_run(graph: Graph, samples: int) -> Run:
             if time.monotonic() > deadline or any(
                 block.failure for block in blocks_of(graph.flowgraph)
             ):
-                raise RuntimeError("a benchmark's flowgraph has stalled")
+                raise InputError("a flowgraph has stalled; run the benchmark on an idle host")
             time.sleep(_POLL_S)
             peak_mb = max(peak_mb, memory_mb())
         return graph.samples_passed(), time.perf_counter()

@@ -16,7 +16,7 @@ from .documents import complex_array, read_document, write_document
 
 SUFFIXES = (".json",)
 _FORMAT, _VERSION = "fdgfdm-canceller", 1
-_MAX_LAG, _MAX_TAPS, _MAX_ORDER = 1 << 24, 1024, 15
+_MAX_LAG, _MAX_TAPS, _MAX_ORDER, _MAX_BRANCHES = 1 << 24, 1024, 15, 512
 
 
 def save_model(path: PathLike, model: SiModel) -> None:
@@ -60,6 +60,7 @@ def _model(document: dict[str, Any]) -> SiModel:
     branches = tuple(map(_branch, document["branches"]))
     if not branches or branches[0].term != DIRECT:
         raise InputError('"branches" must begin with the direct term')
+    checks.integer('the number of "branches"', len(branches), 1, _MAX_BRANCHES)
     if any(abs(branch.first_lag - branches[0].first_lag) > _MAX_TAPS for branch in branches):
         raise InputError(f'"branches" must lie within {_MAX_TAPS} lags of each other')
     return SiModel(

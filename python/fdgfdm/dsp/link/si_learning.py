@@ -78,7 +78,7 @@ class Memory:
     """A Kalman gain for whole steps, from how uncertain the model and the new data each are.
 
     Attributes:
-        is_settled: Whether the last steps explained no more than chance would.
+        is_settled: Whether the last steps explained about what chance would.
     """
 
     def __init__(self) -> None:
@@ -94,9 +94,9 @@ class Memory:
 
     def share_of(self, step: Step) -> Complex:
         """All of a step that is too large to be noise, since then the channel has changed."""
-        by_chance = 3 * len(step.change) * self._data.noise
-        self.is_settled &= step.explained <= by_chance
-        if step.explained > by_chance + _NEWS_SHARE * self._data.count * self._data.noise:
+        by_chance = len(step.change) * self._data.noise
+        self.is_settled &= step.explained <= 2 * by_chance
+        if step.explained > 3 * by_chance + _NEWS_SHARE * self._data.count * self._data.noise:
             self._uncertainty, self._is_news = math.inf, True
         return step.change * self._gain
 

@@ -137,11 +137,12 @@ def test_dc_is_tolerated_and_clipping_is_named(dc, clips):
     assert power_db(out[LATE] / 0.25) < (-15 if clips else -49)
 
 
-def test_a_gap_in_the_received_stream_costs_nothing_once_it_is_marked():
+@pytest.mark.parametrize("own_so_far", [30_000, 90_000])
+def test_a_gap_in_the_received_stream_costs_nothing_once_it_is_marked(own_so_far):
     canceller, received = dsp.Canceller("cascade"), SI + NOISE
-    canceller.process(received[:40_000], X[:30_000])
+    canceller.process(received[:40_000], X[:own_so_far])
     canceller.mark_gap(1000)
-    out = canceller.process(received[41_000:], X[30_000:])
+    out = canceller.process(received[41_000:], X[own_so_far:])
     assert power_db(out[:30_000]) < -49
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm import _kernels
 from gnuradio.fdgfdm.dsp.history import History
-from gnuradio.fdgfdm.dsp.signals import SOURCE, fir, read, usable
+from gnuradio.fdgfdm.dsp.signals import SOURCE, Lookahead, fir, read, usable
 
 from support import error_db, noise, pieces
 
@@ -51,6 +51,26 @@ def test_a_signal_is_the_same_to_the_bit_however_it_is_cut(vector_path):
     cuts = [range(30_000)[piece] for piece in pieces(30_000)]
     parts = [read(RECIPE, history.read, cut.start, cut.stop) for cut in cuts]
     assert np.array_equal(np.concatenate(parts), read(RECIPE, history.read, 0, 30_000))
+
+
+def test_a_lookahead_gives_what_a_plain_read_would():
+    history, lookahead, other = History(), Lookahead(), RECIPE.widely_linear(2, 0, 0)
+    history.append(noise(30_000))
+    lookahead.prepare(RECIPE, history.read, 1000, 20_000)
+    for signal, *span in [(RECIPE, 5000, 9000), (RECIPE, 19_000, 21_000), (other, 1000, 20_000)]:
+        expected = read(signal, history.read, *span)
+        assert np.array_equal(lookahead.read(signal, history.read, *span), expected)
+    history.shift(7)
+    lookahead.forget()
+    expected = read(RECIPE, history.read, 1000, 2000)
+    assert np.array_equal(lookahead.read(RECIPE, history.read, 1000, 2000), expected)
+
+
+def test_clipping_is_counted_by_the_sample(vector_path):
+    x = noise(1001)
+    scaled = (0.7 * x).view(np.float32)
+    assert _kernels.scale_and_clip(x, 0.7) == (abs(scaled) > 1).reshape(-1, 2).any(axis=1).sum()
+    np.testing.assert_allclose(x.view(np.float32), scaled.clip(-1, 1), rtol=1e-6)
 
 
 def test_the_small_kernels_match_their_formulas(vector_path):

@@ -11,6 +11,7 @@ from gnuradio.fdgfdm.dsp.link.frame_format import FrameFormat
 from gnuradio.fdgfdm.dsp.link.header import Header
 from gnuradio.fdgfdm.dsp.link.packets import PacketCodec
 from gnuradio.fdgfdm.dsp.link.phase_tracker import follow_phase, measure_wander
+from gnuradio.fdgfdm.dsp.link.si_learning import Memory, TrainingData, Unknown, least_squares
 from gnuradio.fdgfdm.dsp.link.synchronizer import Preambles, Synchronizer
 from link_support import WAVEFORM, payloads
 from scipy import signal
@@ -164,6 +165,18 @@ def test_impulses_and_dropouts_do_not_move_the_wander():
     heard[::9000], heard[50_000:52_000] = 300, 0
     wander = measure_wander(heard, reference, 64)
     assert (wander.gain, wander.step_variance) == pytest.approx((1, 1.6e-5), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("error", "settled", "news"), [(0, True, False), (0.03, False, False), (0.2, False, True)]
+)
+def test_learning_tells_noise_from_a_drift_and_from_a_step(error, settled, news):
+    columns, memory = noise(16, 8192, seed=1), Memory()
+    residual = noise(8192, seed=2) + np.float32(error) * columns.sum(axis=0)
+    data = TrainingData(residual, np.ones(64, bool))
+    memory.begin(0, data, afresh=False)
+    memory.share_of(least_squares([Unknown(column) for column in columns], residual, data))
+    assert (memory.is_settled, memory.end()) == (settled, news)
 
 
 @pytest.mark.parametrize("ppm", [-150, 20])
