@@ -78,8 +78,12 @@ void screen(Runs& runs, std::size_t length)
         most_energy = std::max(most_energy, run.energy);
         heard_power += run.heard_energy / static_cast<double>(runs.size() * length);
     }
-    const double typical = quantile(runs, &Run::magnitude, 0.5, 0.1 * most_energy);
-    const double loud = std::max(quantile(runs, &Run::noise, loud_quantile), 1e-6 * heard_power);
+    const double active = 0.1 * most_energy;
+    const double typical = quantile(runs, &Run::magnitude, 0.5, active);
+    // The model's errors come with the reference, whose short bursts must not pass for impulses.
+    const double loud =
+        std::max({quantile(runs, &Run::noise, loud_quantile),
+                  quantile(runs, &Run::noise, loud_quantile, active), 1e-6 * heard_power});
     for (Run& run : runs) {
         const double deviation = std::abs(run.magnitude - typical);
         const bool is_off =

@@ -54,9 +54,10 @@ def find_echo(
         search_frequency: Whether the echo may have a carrier offset, which hides it from plain
             correlation.
     """
-    heard, sent = _centred(received), _centred(own)
+    sent = _centred(own)
     if not sent.any():
         raise NoLock("the own (TX) signal is silent")
+    heard = _centred(received, _duty(sent))
     if not heard.any():
         raise NoLock("the received signal is silent")
 
@@ -115,13 +116,21 @@ def _first_path_lead(
     return spread - int(paths[0]) if len(paths) else 0
 
 
-def _centred(samples: Samples | Complex) -> Complex:
-    """Without DC, and with bad samples and wild outliers as zeros."""
+def _duty(sent: Complex) -> float:
+    return np.count_nonzero(sent) / len(sent)
+
+
+def _centred(samples: Samples | Complex, duty: float = 1.0) -> Complex:
+    """Without DC, and with bad samples and wild outliers as zeros.
+
+    `duty` is the share of the samples that may hold a signal: short bursts are no outliers.
+    """
     values = np.where(np.isfinite(samples), samples, 0).astype(complex)
     if not values.any():
         return values
     magnitudes = np.abs(values)
-    usable = (magnitudes > 0) & (magnitudes <= 30 * np.quantile(magnitudes[magnitudes > 0], 0.9))
+    loud = np.quantile(magnitudes[magnitudes > 0], 1 - 0.1 * duty)
+    usable = (magnitudes > 0) & (magnitudes <= 30 * loud)
     return np.where(usable, values - values[usable].mean(), 0)
 
 
@@ -143,7 +152,8 @@ def _correlate(heard: Complex, sent: Complex) -> _Correlation:
 
 def _carrier_offset(heard: Complex, sent: Complex) -> float:
     """In cycles a sample. A carrier offset only turns x[n] x*[n-1], so that gives the delay."""
-    lag = _correlate(*(_centred(x[1:] * x[:-1].conj()) for x in (heard, sent))).lag
+    heard_steps, sent_steps = (x[1:] * x[:-1].conj() for x in (heard, sent))
+    lag = _correlate(_centred(heard_steps, _duty(sent)), _centred(sent_steps)).lag
     positions = np.arange(max(lag, 0), min(len(heard), len(sent) + lag))
     if len(positions) < 2:
         return 0.0

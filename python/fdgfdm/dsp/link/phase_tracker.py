@@ -26,6 +26,11 @@ class Wander(NamedTuple):
     power: float
     """The reference's, where it is not silent."""
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether the reference stands well out of the noise."""
+        return self.gain > 8 * self.gain_error
+
 
 def measure_wander(heard: Samples, reference: Samples, run: int) -> Wander:
     """Compares the gains of neighbouring runs of samples.

@@ -54,6 +54,8 @@ class SiTracker:
         self._ffts = filter_ffts(tap_count)
         self.model: SiModel | None = None
         self.delay = self.frequency = 0.0
+        self._locked_at = 0
+        self._confirmed: tuple[float, float] | None = None  # by a batch after the lock's
         self._own_power = 0.0
         self._dc: complex | None = None
         self._rx_image = 0j
@@ -100,6 +102,10 @@ class SiTracker:
         wander = self._wander
         if self.is_active and abs(wander.gain - 1) > _GAIN_TOLERANCE + 5 * wander.gain_error:
             self.model = None
+            # Frames share a preamble, so a search can go wrong, and must not lead the next astray.
+            self.delay, self.frequency = self._confirmed or (self.delay, self.frequency)
+        elif self.is_active and self._start > self._locked_at and wander.is_clear:
+            self._confirmed = self.delay, self.frequency
         return self.model is not None
 
     @property
@@ -144,7 +150,7 @@ class SiTracker:
         if echo is None:
             echo, own = find(heard[span], self._max_delay, True)
             self.frequency = 2 * np.pi * echo.frequency
-        self.delay = centre + echo.delay
+        self.delay, self._locked_at = centre + echo.delay, self._start
         energies = _kernels.run_products(own, own, RUN).real.astype(float)
         self._own_power = np.square(energies).sum() / energies.sum() / RUN
         self.model = SiModel(self.delay, self._tap_count, math.sqrt(self._own_power), self._ffts)
@@ -222,7 +228,7 @@ class SiTracker:
         self._echo_step = step = self.frequency
         echo = _kernels.rotate(unturned, step * span.start, step)
         self._wander = wander = measure_wander(self.heard[span], echo, _WANDER_RUN)
-        if self.is_active and wander.gain > 8 * wander.gain_error:
+        if self.is_active and wander.is_clear:
             self.frequency = step = step + wander.frequency
             if abs(wander.frequency) > 0.01 * wander.step_variance**0.5:
                 self._echo_step = step

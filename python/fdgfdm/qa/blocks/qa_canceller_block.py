@@ -173,7 +173,8 @@ def test_the_model_is_saved_at_the_end_and_loaded_at_the_next_start(tmp_path):
 
 
 def test_a_reset_message_drops_the_model():
-    flowgraph, canceller = gr.top_block(), offline("linear")
+    # A reset at the very end of an epoch would be mended at once, so these end between calls.
+    flowgraph, canceller = gr.top_block(), offline("linear", training_samples=15_000)
     flowgraph.connect(source(np.tile(RECEIVED, 12)), canceller, sink := blocks.vector_sink_c())
     flowgraph.connect(source(np.tile(X, 12)), (canceller, 1))
     # Each lock is answered by a reset, so it must lock again and again.

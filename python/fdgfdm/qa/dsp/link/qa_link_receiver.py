@@ -1,10 +1,11 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.blocks.fec import ConvolutionalCode
-from gnuradio.fdgfdm.dsp.link import LinkChannel, Receiver, Transmitter
+from gnuradio.fdgfdm.dsp.link import LinkChannel, LinkFaults, Receiver, Transmitter
 from link_support import FAULTS, FAULTY, NO_FAULTS, PUBLISHED, WAVEFORM, on_air, payloads
 from scipy import special
 
@@ -196,6 +197,39 @@ def test_packets_flow_again_within_20_ms_of_a_fault(fault, at):
     lost = set(range(110)) - set(air.delivered(receiver.take_frames()))
     assert max(lost, default=0) < (at + TWENTY_MS * 0.6) / 4455
     assert fault != "gap" or len(lost) <= 2
+
+
+QUIET_LOOP = dsp.Scenario(1e6, 0.05, 0, noise_db=-65, si_profile_db=(-10, -30, -40))
+
+
+def pings(seed):
+    """Received and own: short frames with long silences between them."""
+    random, sender = np.random.default_rng(seed), Transmitter(WAVEFORM, "a")
+    bursts = [np.pad(sender.process([b"ping"]), (random.integers(70_000), 0)) for _ in range(30)]
+    own = np.concatenate(bursts)
+    channel = LinkChannel(
+        WAVEFORM, QUIET_LOOP, LinkFaults(loop_delay=46.3, distortion_db=-35), seed
+    )
+    return channel.process(own, 0 * own), own
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_short_bursts_are_not_taken_for_impulses(seed):
+    receiver = Receiver(WAVEFORM, "a")
+    receiver.process(*pings(seed))
+    status = receiver.status()
+    assert (status["locks"], status["delay"]) == (1, pytest.approx(46.3, abs=0.1))
+    assert status["cancellation_db"] > 50
+
+
+def test_a_lock_that_does_not_last_is_not_where_the_next_search_begins():
+    air = on_air(FAULTY, FAULTS, 190)
+    # For one batch, it hears what it sent long before. A search from there cannot reach back.
+    air.received[286_400:358_000] = air.received[36_400:108_000]
+    receiver = Receiver(WAVEFORM, "a")
+    receiver.process(air.received, air.own)
+    delays = [round(event["delay"], -1) for event in receiver.take_events() if "delay" in event]
+    assert [delay for delay, _ in itertools.groupby(delays)] == [80, 250_080, 80]
 
 
 def test_a_latency_too_short_for_the_search_is_refused():
