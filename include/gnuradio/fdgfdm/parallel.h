@@ -32,7 +32,7 @@ private:
 template <class Task>
 void in_parallel(std::size_t count, const Task& task)
 {
-    if (count == 1) { // as in every loop that a task runs
+    if (count == 1) {
         task(0);
     } else {
         SharedTasks(count, std::cref(task)).finish();

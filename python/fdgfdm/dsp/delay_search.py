@@ -57,16 +57,13 @@ def find_echo(
     sent = _centred(own)
     if not sent.any():
         raise NoLock("the own (TX) signal is silent")
-    heard = _centred(received, _duty(sent))
-    if not heard.any():
-        raise NoLock("the received signal is silent")
-
-    frequency, best = 0.0, _correlate(heard, sent)
-    if search_frequency:
-        offset = _carrier_offset(heard, sent)
-        turned = _correlate(heard * np.exp(-2j * np.pi * offset * np.arange(len(heard))), sent)
-        if turned.prominence > best.prominence:
-            frequency, best = offset, turned
+    # Rare loud samples are interference, unless the own signal comes in short bursts: try both.
+    duty = np.count_nonzero(sent) / len(sent)
+    duties = (1, duty) if duty < 0.5 else (1,)
+    heard, frequency, best = max(
+        (_attempt(received, sent, each, search_frequency) for each in duties),
+        key=lambda attempt: attempt[2].prominence,
+    )
     if best.prominence < _MIN_PROMINENCE:
         raise NoLock(
             f"the own signal was not found in the received one within {max_delay} samples: "
@@ -92,6 +89,22 @@ def find_echo(
     return Echo(peak, frequency, round(peak - lead, 2))
 
 
+def _attempt(
+    received: Samples, sent: Complex, duty: float, search_frequency: bool
+) -> tuple[Complex, float, _Correlation]:
+    """The received samples as they were used, their carrier offset, and the correlation."""
+    heard = _centred(received, duty)
+    if not heard.any():
+        raise NoLock("the received signal is silent")
+    plain = _correlate(heard, sent)
+    if search_frequency:
+        offset = _carrier_offset(heard, sent, duty)
+        turned = _correlate(heard * np.exp(-2j * np.pi * offset * np.arange(len(heard))), sent)
+        if turned.prominence > plain.prominence:
+            return heard, offset, turned
+    return heard, 0.0, plain
+
+
 def _likeliest(lags: NDArray[np.intp], strengths: Real, own_lead: int) -> int:
     """Of the peaks that are about as strong as any, the shortest delay that is not negative."""
     padded = np.pad(strengths, 1)
@@ -114,10 +127,6 @@ def _first_path_lead(
     # A band-limited signal's sidelobes lie alike on both sides of the peak, and are no paths.
     paths = np.flatnonzero(((around >= floor) & (around > 4 * around[::-1]))[:spread])
     return spread - int(paths[0]) if len(paths) else 0
-
-
-def _duty(sent: Complex) -> float:
-    return np.count_nonzero(sent) / len(sent)
 
 
 def _centred(samples: Samples | Complex, duty: float = 1.0) -> Complex:
@@ -150,10 +159,10 @@ def _correlate(heard: Complex, sent: Complex) -> _Correlation:
     return _Correlation(values, peak if peak < len(heard) else peak - size, prominence)
 
 
-def _carrier_offset(heard: Complex, sent: Complex) -> float:
+def _carrier_offset(heard: Complex, sent: Complex, duty: float) -> float:
     """In cycles a sample. A carrier offset only turns x[n] x*[n-1], so that gives the delay."""
     heard_steps, sent_steps = (x[1:] * x[:-1].conj() for x in (heard, sent))
-    lag = _correlate(_centred(heard_steps, _duty(sent)), _centred(sent_steps)).lag
+    lag = _correlate(_centred(heard_steps, duty), _centred(sent_steps)).lag
     positions = np.arange(max(lag, 0), min(len(heard), len(sent) + lag))
     if len(positions) < 2:
         return 0.0

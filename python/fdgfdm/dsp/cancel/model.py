@@ -3,9 +3,9 @@
 Every model is: scale -> (cascade) -> a sum of filtered terms -> gain, RX image and DC.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -155,6 +155,10 @@ class SiModel:
     def estimate(self, own: Reader, start: int, stop: int) -> Samples:
         """s, for the received samples from `start` to `stop`."""
         return read(self.echo, own, start, stop)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For copies, and for other processes: without the kernels' recipes."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __str__(self) -> str:
         lags = self.branches[0].lags

@@ -66,12 +66,12 @@ class SiTracker:
     @property
     def own_reach(self) -> int:
         """How far beyond a batch the own signal may be read."""
-        return self._max_delay + self._tap_count + RUN - min(round(self.delay), 0)
+        return self._max_delay + self._tap_count + RUN - min(self._possible_lags)
 
     @property
     def own_memory(self) -> int:
         """How far before a batch it may be read."""
-        return max(self._max_delay, SLIP_REACH) + self._tap_count + RUN + max(round(self.delay), 0)
+        return max(self._max_delay, SLIP_REACH) + self._tap_count + RUN + max(self._possible_lags)
 
     @property
     def echo_power(self) -> float:
@@ -201,6 +201,10 @@ class SiTracker:
         if model:
             model.update(model.taps * (1 + changes[2]), model.weights + changes[3:])
         return memory.end()
+
+    @property
+    def _possible_lags(self) -> tuple[int, ...]:
+        return 0, round(self.delay), round(self._confirmed[0]) if self._confirmed else 0
 
     def _correct_mixer(self) -> None:
         assert self._dc is not None

@@ -1,9 +1,11 @@
+import copy
 import threading
 
 import numpy as np
 import pytest
 from gnuradio import fdgfdm
 from gnuradio.fdgfdm import InputError, dsp
+from gnuradio.fdgfdm.dsp.delay_search import find_echo
 from gnuradio.fdgfdm.files.model_file import save_model
 from radio_support import wait_until
 from scenes import floor, self_interference, transmitted
@@ -92,6 +94,20 @@ def test_bad_samples_do_not_poison_it(bad):
     assert (
         max(power_db(out[17_000:49_000]), power_db(out[61_000:80_000]), power_db(out[LATE])) < -49
     )
+
+
+@pytest.mark.parametrize("own_len", [1500, N])
+def test_a_burst_of_interference_does_not_mislead_the_search(own_len):
+    own = X * (np.arange(N) < own_len)
+    received = self_interference(own, 80.5) * np.std(own[:own_len]) + NOISE
+    received[9000:9200] = 300 * noise(200, seed=9)
+    echo = find_echo(received[:16_384], np.pad(own[:16_384], (100_000, 0)), 100_000, 100_000)
+    assert echo.delay == pytest.approx(80.5, abs=0.3)
+
+
+def test_a_model_that_has_been_used_can_be_copied():
+    model = cancelled((SI + NOISE)[:20_000])[1].model
+    assert model.lags == copy.deepcopy(model).lags
 
 
 def test_idle_stretches_do_not_poison_it():
