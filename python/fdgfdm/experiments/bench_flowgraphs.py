@@ -3,6 +3,7 @@
 `realtime` is off, because with no radio to pace it the own stream would run away.
 """
 
+import gc
 import itertools
 import time
 from collections.abc import Callable, Iterator
@@ -70,6 +71,7 @@ def steady_run(graph: Graph, samples: int) -> Run:
             peak_mb = max(peak_mb, memory_mb())
         return graph.samples_passed(), time.perf_counter()
 
+    gc.collect()  # or the flowgraphs of earlier runs would count as this one's memory
     graph.flowgraph.start()
     try:
         first, began = wait_for(

@@ -90,6 +90,8 @@ def mean_sinr_db(frames: Sequence[Frame]) -> float:
 
 def keep_good(earlier: list[Frame], later: list[Frame]) -> list[Frame]:
     """The later try's frames, and from the earlier try those that only it got right."""
+    if not earlier:
+        return later
     mended = {frame.header for frame in later if frame.crc_ok}
     kept = {frame.header: frame for frame in earlier if frame.crc_ok and frame.header not in mended}
     frames = [*kept.values(), *(frame for frame in later if frame.header not in kept)]
