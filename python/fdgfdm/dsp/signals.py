@@ -1,7 +1,8 @@
 """Recipes for signals: Python says what to compute, and the kernels do it within the cache.
 
 `SOURCE.filtered(taps, 0).widely_linear(1, image, 0)` is such a recipe. It can be applied `over` an
-array, or `read` from a stream.
+array, or `read` from a stream. `filtered` is a FIR filter from a first lag on, to which another
+signal may be added; nonlinearity.h has the formulas of the other steps.
 """
 
 from collections import deque

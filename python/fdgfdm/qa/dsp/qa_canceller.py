@@ -1,4 +1,5 @@
 import copy
+import json
 import threading
 
 import numpy as np
@@ -234,3 +235,15 @@ def test_a_broken_model_file_is_refused_by_name(tmp_path, old, new, cause):
     (tmp_path / "m.json").write_text(VERSION_1.replace(old, new))
     with pytest.raises(InputError, match=rf"m\.json: .*{cause}"):
         fdgfdm.load_model(tmp_path / "m.json")
+
+
+def test_a_model_file_may_have_512_branches(tmp_path):
+    def load(branches):
+        document = json.loads(VERSION_1)
+        document["branches"] *= branches
+        (tmp_path / "m.json").write_text(json.dumps(document))
+        return fdgfdm.load_model(tmp_path / "m.json")
+
+    assert error_db(load(512).echo.over(X[:5000]), 512 * load(1).echo.over(X[:5000])) < -90
+    with pytest.raises(InputError, match=r"branches.*512"):
+        load(513)
