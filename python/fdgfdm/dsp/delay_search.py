@@ -39,6 +39,12 @@ class _Correlation(NamedTuple):
     prominence: float
 
 
+class _Attempt(NamedTuple):
+    steady: Complex  # the received samples, centred and without the carrier offset
+    frequency: float
+    correlation: _Correlation
+
+
 def find_echo(
     received: Samples,
     own: Samples,
@@ -60,9 +66,9 @@ def find_echo(
     # Rare loud samples are interference, unless the own signal comes in short bursts: try both.
     duty = np.count_nonzero(sent) / len(sent)
     duties = (1, duty) if duty < 0.5 else (1,)
-    heard, frequency, best = max(
+    steady, frequency, best = max(
         (_attempt(received, sent, each, search_frequency) for each in duties),
-        key=lambda attempt: attempt[2].prominence,
+        key=lambda attempt: attempt.correlation.prominence,
     )
     if best.prominence < _MIN_PROMINENCE:
         raise NoLock(
@@ -72,7 +78,7 @@ def find_echo(
 
     # A periodic signal has equal peaks in and out of range, so the strongest of all may not do.
     lags = np.arange(max(-max_delay - own_lead, 1 - len(sent)), max_delay - own_lead + 1)
-    lags = lags[lags < len(heard)]
+    lags = lags[lags < len(steady)]
     strengths = power(best.values[lags])
     if not len(lags) or strengths.max() < 0.5 * power(best.values[best.lag]):
         delay = best.lag + own_lead
@@ -82,27 +88,22 @@ def find_echo(
     fractions = np.linspace(-0.6, 0.6, 121)
     fraction = float(fractions[_strengths_between(best.values, lag, fractions).argmax()])
     peak = round(lag + own_lead + fraction, 2) + 0.0
-    lead = 0
-    if spread:
-        steady = heard * np.exp(-2j * np.pi * frequency * np.arange(len(heard)))
-        lead = _first_path_lead(steady, sent, lag, fraction, spread, best.prominence)
+    lead = _first_path_lead(steady, sent, lag, fraction, spread, best.prominence) if spread else 0
     return Echo(peak, frequency, round(peak - lead, 2))
 
 
-def _attempt(
-    received: Samples, sent: Complex, duty: float, search_frequency: bool
-) -> tuple[Complex, float, _Correlation]:
-    """The received samples as they were used, their carrier offset, and the correlation."""
+def _attempt(received: Samples, sent: Complex, duty: float, search_frequency: bool) -> _Attempt:
     heard = _centred(received, duty)
     if not heard.any():
         raise NoLock("the received signal is silent")
     plain = _correlate(heard, sent)
     if search_frequency:
         offset = _carrier_offset(heard, sent, duty)
-        turned = _correlate(heard * np.exp(-2j * np.pi * offset * np.arange(len(heard))), sent)
+        steady = heard * np.exp(-2j * np.pi * offset * np.arange(len(heard)))
+        turned = _correlate(steady, sent)
         if turned.prominence > plain.prominence:
-            return heard, offset, turned
-    return heard, 0.0, plain
+            return _Attempt(steady, offset, turned)
+    return _Attempt(heard, 0.0, plain)
 
 
 def _likeliest(lags: NDArray[np.intp], strengths: Real, own_lead: int) -> int:
