@@ -9,8 +9,8 @@ from scipy import constants
 
 from ..dsp import Transmitter, Waveform
 from ..dsp.core.arrays import from_db, to_db
-from ..dsp.link.frame_format import FrameFormat
-from ..dsp.link.modes import LADDER, Mode, capacity_snr_db
+from ..dsp.phy.frame_format import FrameFormat
+from ..dsp.phy.modes import LADDER, Mode, capacity_snr_db
 from .budget import MAX_DISTANCE_M, Setup, left_by_reference, oscillator_of, power_budget
 
 PACKET_BYTES = 1500

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..dsp import InputError, Scenario, Waveform
 from ..dsp.core.arrays import Samples
-from ..dsp.link.frame_format import NODES
-from ..dsp.link.receiver import DEFAULT_PASSES
 from ..dsp.modem.waveform import checked_waveform
+from ..dsp.phy.frame_format import NODES
+from ..dsp.phy.receiver import DEFAULT_PASSES
 from ..files.plugins import STAGES
 from ..files.toml_documents import check_keys
 from ..measure import link as two_nodes

@@ -10,9 +10,9 @@ from gnuradio import digital
 from .. import blocks
 from ..dsp import Scenario, Waveform
 from ..dsp.core.arrays import Samples, random_stream
-from ..dsp.link import Receiver, Transmitter
-from ..dsp.link.packets import PacketCodec
-from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES
+from ..dsp.phy import Receiver, Transmitter
+from ..dsp.phy.packets import PacketCodec
+from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES
 from ..dsp.sim.link_channel import LinkChannel, LinkFaults
 from .flowgraphs import SAMP_RATE
 from .running import ITEM_SIZE, WARM_UP, Case, Graph, Load, chain

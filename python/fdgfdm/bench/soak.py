@@ -11,8 +11,8 @@ import numpy as np
 
 from ..dsp.core.arrays import random_stream
 from ..dsp.fec.ldpc import CODE_RATES
-from ..dsp.link import Frame
-from ..dsp.link.frame_format import NODES, other_node
+from ..dsp.phy import Frame
+from ..dsp.phy.frame_format import NODES, other_node
 from ..dsp.sim.virtual_node import FAULTS
 from ..measure.radio_link import STATION, RadioLink
 from ..measure.station_link import StationLink

@@ -13,7 +13,7 @@ from gnuradio import blocks as stock
 from .. import blocks
 from ..blocks.base import Buffers
 from ..dsp import InputError, LinkChannel, Station, Transmitter, Waveform
-from ..dsp.link.frame_format import NODES
+from ..dsp.phy.frame_format import NODES
 from ..dsp.sim.presets import preset
 from .flowgraphs import SAMP_RATE
 from .node import ofdm_baseline, packets_of

@@ -9,7 +9,7 @@ from gnuradio import gr
 from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.core.arrays import Samples
-from ..dsp.link.levels import Gain, Levels
+from ..dsp.phy.levels import Gain, Levels
 from .base import Block, Buffers
 
 # A reading spans a station's beacons. Before it, the radio's buffers must give up older samples.

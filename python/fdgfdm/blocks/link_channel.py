@@ -5,7 +5,7 @@ from gnuradio import gr
 
 from ..dsp import Scenario, Waveform
 from ..dsp.core import checks
-from ..dsp.link.transmitter import DEFAULT_RMS
+from ..dsp.phy.transmitter import DEFAULT_RMS
 from ..dsp.sim.link_channel import LinkChannel, LinkFaults
 from .base import Block, Buffers
 from .internals import enlarge_input_buffers

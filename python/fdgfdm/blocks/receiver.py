@@ -7,10 +7,10 @@ import pmt
 
 from ..dsp import Waveform
 from ..dsp.core.arrays import Samples
-from ..dsp.link import Frame, Receiver
-from ..dsp.link.far_end import DetectorChoice, StageClass
-from ..dsp.link.monitor import COUNTS
-from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES, DEFAULT_SI_TAPS
+from ..dsp.phy import Frame, Receiver
+from ..dsp.phy.far_end import DetectorChoice, StageClass
+from ..dsp.phy.monitor import COUNTS
+from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES, DEFAULT_SI_TAPS
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from ..dsp.si.training import ModelChoice
 from ..files.access import PathLike

@@ -11,9 +11,9 @@ from gnuradio import gr
 from ..dsp import InputError, Station, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, Samples
-from ..dsp.link.receiver import DEFAULT_PASSES
-from ..dsp.link.station import DEFAULT_MAX_DELAY, DEFAULT_QUEUE_S, DEFAULT_SAMP_RATE
-from ..dsp.link.transmitter import DEFAULT_RMS
+from ..dsp.mac.station import DEFAULT_MAX_DELAY, DEFAULT_QUEUE_S, DEFAULT_SAMP_RATE
+from ..dsp.phy.receiver import DEFAULT_PASSES
+from ..dsp.phy.transmitter import DEFAULT_RMS
 from .base import Block, Buffers, payload_of
 from .bursts import Bursts
 from .internals import enlarge_input_buffers, to_pdu

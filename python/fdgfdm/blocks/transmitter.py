@@ -10,8 +10,8 @@ from gnuradio import gr
 from ..dsp import InputError, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, Samples
-from ..dsp.link.packets import PacketCodec
-from ..dsp.link.transmitter import DEFAULT_RMS, Transmitter, checked_payload
+from ..dsp.phy.packets import PacketCodec
+from ..dsp.phy.transmitter import DEFAULT_RMS, Transmitter, checked_payload
 from .base import Block, Buffers, payload_of
 
 DEFAULT_QUEUE_PACKETS = 8192

@@ -9,7 +9,7 @@ from typing import Any
 from ..dsp import Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import Samples, random_stream
-from ..dsp.link.frame_format import NODES
+from ..dsp.phy.frame_format import NODES
 from ..dsp.sim.link_channel import LinkChannel, LinkFaults
 from ..dsp.sim.scenario import checked_scenario
 from ..dsp.sim.virtual_node import Fault, VirtualNode

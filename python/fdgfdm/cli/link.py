@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..dsp import InputError, Scenario
-from ..dsp.link.frame_format import NODES, with_guards
+from ..dsp.phy.frame_format import NODES, with_guards
 from ..dsp.sim.paths import FIXED
 from ..files.access import check_output, naming, output_folder, write_atomically
 from ..measure.link import (

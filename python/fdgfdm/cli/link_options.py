@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 from ..dsp.core import checks
 from ..dsp.fec.ldpc import CODE_RATES
-from ..dsp.link.frame_format import NODES
-from ..dsp.link.packets import MAX_PACKET_BYTES
-from ..dsp.link.receiver import DEFAULT_PASSES
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
+from ..dsp.phy.frame_format import NODES
+from ..dsp.phy.packets import MAX_PACKET_BYTES
+from ..dsp.phy.receiver import DEFAULT_PASSES
 from ..files.plugins import STAGES
 
 _SHOWN_RANGES = 20

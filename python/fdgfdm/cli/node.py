@@ -9,7 +9,7 @@ from typing import Any
 from ..dsp import InputError, Station
 from ..dsp.core import checks
 from ..dsp.fec.ldpc import CODE_RATES
-from ..dsp.link.station import DEFAULT_QUEUE_S
+from ..dsp.mac.station import DEFAULT_QUEUE_S
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
 from ..files.access import check_output
 from ..live import ports, transfer, wire

@@ -7,10 +7,10 @@ from typing import Any
 
 from ..dsp import InputError
 from ..dsp.core import checks
-from ..dsp.link import Receiver
-from ..dsp.link.frame_format import other_node
-from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_SI_TAPS
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
+from ..dsp.phy import Receiver
+from ..dsp.phy.frame_format import other_node
+from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_SI_TAPS
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from ..files.access import PathLike, check_output, scratch_file, write_atomically
 from ..files.model_file import SUFFIXES as MODEL_SUFFIXES

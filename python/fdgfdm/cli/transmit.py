@@ -6,10 +6,10 @@ from typing import Any
 
 from ..dsp import InputError
 from ..dsp.core import checks
-from ..dsp.link import Transmitter
-from ..dsp.link.modes import Mode
-from ..dsp.link.packets import MAX_PACKET_BYTES
-from ..dsp.link.transmitter import DEFAULT_RMS
+from ..dsp.phy import Transmitter
+from ..dsp.phy.modes import Mode
+from ..dsp.phy.packets import MAX_PACKET_BYTES
+from ..dsp.phy.transmitter import DEFAULT_RMS
 from ..files.access import check_output, naming
 from ..files.recordings import OUTPUT_SUFFIXES, write_recording
 from ..offline.link import sample_count, transmit

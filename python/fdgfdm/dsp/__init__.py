@@ -7,9 +7,7 @@ modules that hold them are not.
 
 from .core.checks import InputError
 from .fec.ldpc import Ldpc
-from .link import Frame, Receiver, Station, Transmitter
-from .link.frame_format import FrameFormat
-from .link.stages import Preambles, ReceivedBlocks, SoftSymbols
+from .mac.station import Station
 from .modem.modulation import Demodulator, Modulator
 from .modem.symbols import Qam, SymbolSource
 from .modem.waveform import Waveform
@@ -17,6 +15,9 @@ from .paper.aligner import Aligner
 from .paper.csi_estimator import CsiEstimator
 from .paper.equalizer import Equalizer
 from .paper.symbol_canceller import IdealCsi, cancel_symbols
+from .phy import Frame, Receiver, Transmitter
+from .phy.frame_format import FrameFormat
+from .phy.stages import Preambles, ReceivedBlocks, SoftSymbols
 from .si.canceller import Canceller
 from .si.user_model import SiEstimator
 from .sim.amplifier import Amplifier, MemoryPolynomial

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dsp import InputError, Waveform
-from ..dsp.link.detector import DETECTORS
-from ..dsp.link.frame_format import with_guards
+from ..dsp.phy.detector import DETECTORS
+from ..dsp.phy.frame_format import with_guards
 from ..dsp.si.training import MODEL_CHOICES
 from .filter_file import SUFFIXES as FILTER_SUFFIXES
 from .filter_file import load_filter

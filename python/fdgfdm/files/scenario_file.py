@@ -9,10 +9,10 @@ import numpy as np
 
 from ..dsp.core import checks
 from ..dsp.core.checks import InputError
-from ..dsp.link import Transmitter
-from ..dsp.link.packets import MAX_PACKET_BYTES
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
 from ..dsp.modem.waveform import Waveform, checked_waveform
+from ..dsp.phy import Transmitter
+from ..dsp.phy.packets import MAX_PACKET_BYTES
 from ..dsp.sim.presets import preset
 from ..dsp.sim.scenario import Scenario, checked_scenario
 from .access import PathLike, check_output, naming

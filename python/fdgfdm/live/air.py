@@ -10,8 +10,8 @@ import numpy as np
 from ..dsp import LinkChannel, Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import Samples
-from ..dsp.link.frame_format import NODES
-from ..dsp.link.station import MAX_LEAD_SAMPLES
+from ..dsp.mac.station import MAX_LEAD_SAMPLES
+from ..dsp.phy.frame_format import NODES
 from . import wire
 
 PATIENCE_S = 10.0

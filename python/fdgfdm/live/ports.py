@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from ..dsp import InputError
 from ..dsp.core import checks
-from ..dsp.link.packets import MAX_PACKET_BYTES
+from ..dsp.phy.packets import MAX_PACKET_BYTES
 from ..files.access import naming
 from .link import Link
 

@@ -19,11 +19,11 @@ from ..blocks.transmitter import transmitter
 from ..dsp import InputError, Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, power, ratio_db
-from ..dsp.link import Frame, Transmitter
-from ..dsp.link.frame_format import NODES, FrameFormat
-from ..dsp.link.modes import Mode
-from ..dsp.link.packets import MAX_PACKET_BYTES, PacketCodec, joined, joined_len
-from ..dsp.link.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES
+from ..dsp.phy import Frame, Transmitter
+from ..dsp.phy.frame_format import NODES, FrameFormat
+from ..dsp.phy.modes import Mode
+from ..dsp.phy.packets import MAX_PACKET_BYTES, PacketCodec, joined, joined_len
+from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from ..dsp.sim.link_channel import LinkFaults
 from ..files.plugins import is_filter, load_stages

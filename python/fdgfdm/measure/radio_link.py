@@ -8,8 +8,8 @@ from gnuradio import gr
 
 from .. import blocks
 from ..dsp import Scenario, Waveform
-from ..dsp.link import Frame
-from ..dsp.link.frame_format import NODES
+from ..dsp.phy import Frame
+from ..dsp.phy.frame_format import NODES
 
 # The SI is 20 dB above the far end, which is 35 dB above the noise.
 STATION = Scenario(

@@ -9,7 +9,7 @@ from .. import blocks
 from ..blocks.base import Block, payload_of
 from ..dsp import Scenario, Waveform
 from ..dsp.core.arrays import random_stream
-from ..dsp.link.frame_format import NODES, other_node
+from ..dsp.phy.frame_format import NODES, other_node
 
 _LONGEST_PACKET = 1500
 _POLL_S, _PATIENCE_S = 0.01, 120.0

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..dsp.core.arrays import Samples
-from ..dsp.link import Frame, Receiver, Transmitter
+from ..dsp.phy import Frame, Receiver, Transmitter
 from ..files.recordings import PIECE_SAMPLES, Recording
 from .reference import check_reference, excerpt
 

@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 from ..dsp.core.arrays import ratio_db
 from ..dsp.core.checks import InputError
-from ..dsp.link import Frame
-from ..dsp.link.modes import Mode
+from ..dsp.phy import Frame
+from ..dsp.phy.modes import Mode
 
 
 @dataclass

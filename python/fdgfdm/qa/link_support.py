@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.dsp.link import Receiver, Transmitter
-from gnuradio.fdgfdm.dsp.link.packets import PacketCodec
+from gnuradio.fdgfdm.dsp.phy import Receiver, Transmitter
+from gnuradio.fdgfdm.dsp.phy.packets import PacketCodec
 from gnuradio.fdgfdm.dsp.sim.link_channel import LinkChannel, LinkFaults
 
 from support import error_db

@@ -12,7 +12,8 @@ LEVELS = [
     ["_kernels"],
     ["dsp.core"],
     ["dsp.modem", "dsp.si", "dsp.fec"],
-    ["dsp.paper", "dsp.link"],
+    ["dsp.paper", "dsp.phy"],
+    ["dsp.mac"],
     ["dsp.sim"],
     ["dsp"],
     ["analysis", "files"],
@@ -80,7 +81,7 @@ def test_imports_point_one_way():
     ],
 )
 def test_an_import_that_points_up_is_seen_however_it_is_written(source):
-    assert list(imports_that_point_up(("dsp", "link", "receiver"), source))
+    assert list(imports_that_point_up(("dsp", "phy", "receiver"), source))
 
 
 def test_the_offline_tools_do_not_load_gnu_radio():

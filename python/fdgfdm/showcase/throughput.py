@@ -6,7 +6,7 @@ from ..analysis.budget import Setup, power_budget
 from ..analysis.rates import PACKET_BYTES, link_rates, mode_ladder
 from ..dsp import Scenario, Transmitter, Waveform
 from ..dsp.core.arrays import to_db
-from ..dsp.link.modes import Mode
+from ..dsp.phy.modes import Mode
 from ..dsp.sim.presets import preset
 from ..measure.link import LinkOptions, run_link
 from ..measure.running import Progress, no_progress

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.arrays import Samples, to_db
-from ..link.transmitter import DEFAULT_RMS
 from ..modem.waveform import Waveform
+from ..phy.transmitter import DEFAULT_RMS
 from .chains import RxChain, seed_for
 from .channel import Channel
 from .fading import Multipath

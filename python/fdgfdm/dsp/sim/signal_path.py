@@ -8,8 +8,8 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import Complex, Samples
 from ..core.checks import InputError
-from ..link.frame_format import NODES
 from ..modem.waveform import Waveform, checked_waveform
+from ..phy.frame_format import NODES
 from .chains import RxChain, TxChain, seed_for
 from .channel import Channel, taps_from_profile
 from .impairments import Cfo, PhaseNoise, Stage

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm.analysis import Setup, link_rates, power_budget
 from gnuradio.fdgfdm.analysis.rates import mode_ladder
-from gnuradio.fdgfdm.dsp.link.modes import bicm_capacity
+from gnuradio.fdgfdm.dsp.phy.modes import bicm_capacity
 from gnuradio.fdgfdm.dsp.sim.presets import preset
 from gnuradio.fdgfdm.showcase.throughput import measure, setup_like
 

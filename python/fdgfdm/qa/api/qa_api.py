@@ -47,7 +47,7 @@ def test_a_sweep_runs_classes_that_no_worker_could_import():
     def deaf_if(is_deaf):
         class Finder:
             def __init__(self, frame_format):
-                self.built_in = dsp.link.synchronizer.SchmidlCox(frame_format)
+                self.built_in = dsp.phy.synchronizer.SchmidlCox(frame_format)
 
             def find(self, samples):
                 return ([], []) if is_deaf else self.built_in.find(samples)

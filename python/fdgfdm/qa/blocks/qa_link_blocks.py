@@ -4,8 +4,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, fdgfdm, gr
-from gnuradio.fdgfdm.dsp.link import Transmitter
 from gnuradio.fdgfdm.dsp.modem.rx_filters import rx_filter_taps
+from gnuradio.fdgfdm.dsp.phy import Transmitter
 from link_support import FAULTS, FAULTY, WAVEFORM, on_air, payloads
 
 from support import TIME_LIMIT_S, through, within_time_limit

@@ -2,8 +2,8 @@ import io
 
 import pytest
 from gnuradio.fdgfdm import InputError, Waveform
-from gnuradio.fdgfdm.dsp.link import Frame, Transmitter
-from gnuradio.fdgfdm.dsp.link.header import Header
+from gnuradio.fdgfdm.dsp.phy import Frame, Transmitter
+from gnuradio.fdgfdm.dsp.phy.header import Header
 from gnuradio.fdgfdm.offline.tally import Tally
 
 

@@ -6,11 +6,11 @@ import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.fec import convolutional
 from gnuradio.fdgfdm.dsp.fec.ldpc import CODE_RATES
-from gnuradio.fdgfdm.dsp.link import Transmitter
-from gnuradio.fdgfdm.dsp.link.frame_format import FrameFormat
-from gnuradio.fdgfdm.dsp.link.header import Header, decode_headers, encode_header
-from gnuradio.fdgfdm.dsp.link.packets import PacketCodec, Stretch, check_crc, packets_in
 from gnuradio.fdgfdm.dsp.modem.symbols import BITS_PER_SYMBOL
+from gnuradio.fdgfdm.dsp.phy import Transmitter
+from gnuradio.fdgfdm.dsp.phy.frame_format import FrameFormat
+from gnuradio.fdgfdm.dsp.phy.header import Header, decode_headers, encode_header
+from gnuradio.fdgfdm.dsp.phy.packets import PacketCodec, Stretch, check_crc, packets_in
 from hypothesis import given
 from hypothesis import strategies as st
 from link_support import WAVEFORM, payloads

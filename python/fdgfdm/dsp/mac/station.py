@@ -13,16 +13,16 @@ from ..core.checks import InputError
 from ..core.paired import checked_reference
 from ..core.status import Status
 from ..modem.waveform import Waveform
+from ..phy.decoder import Frame
+from ..phy.header import SEQUENCE_COUNT, Header
+from ..phy.modes import LADDER, Mode
+from ..phy.packets import MAX_PACKET_BYTES, Packet, joined
+from ..phy.receiver import DEFAULT_PASSES, Receiver, latency_for
+from ..phy.transmitter import DEFAULT_RMS, Transmitter, checked_payload
 from .arq import Inbox, Outbox, Sent
 from .control import SHORT_NUMBERS, Control, Session
-from .decoder import Frame
-from .header import SEQUENCE_COUNT, Header
-from .modes import LADDER, Mode
 from .namesake import NamesakeWatch
-from .packets import MAX_PACKET_BYTES, Packet, joined
 from .rate_control import RateControl
-from .receiver import DEFAULT_PASSES, Receiver, latency_for
-from .transmitter import DEFAULT_RMS, Transmitter, checked_payload
 
 DEFAULT_SAMP_RATE = 2e6
 DEFAULT_MAX_DELAY = 2048

@@ -1,6 +1,6 @@
 """Chooses the mode from the far end's SINR, with a margin that losses adjust: an outer loop."""
 
-from .modes import LADDER, Mode, capacity_snr_db
+from ..phy.modes import LADDER, Mode, capacity_snr_db
 
 # Over the SINR at which a mode's capacity equals its rate.
 _MIN_MARGIN_DB, _MAX_MARGIN_DB = 0.8, 5.0

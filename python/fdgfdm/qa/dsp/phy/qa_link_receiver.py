@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.dsp.link import Receiver, Transmitter
+from gnuradio.fdgfdm.dsp.phy import Receiver, Transmitter
 from gnuradio.fdgfdm.dsp.sim.link_channel import LinkChannel, LinkFaults
 from link_support import (
     FAULTS,

@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from ..core.arrays import Samples
-from .frame_format import FrameFormat
-from .synchronizer import SchmidlCox
+from ..phy.frame_format import FrameFormat
+from ..phy.synchronizer import SchmidlCox
 
 _SIGHTINGS = 3
 _REMEMBERED_FRAMES = 1024

@@ -4,10 +4,10 @@ import zlib
 
 import numpy as np
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.dsp.link.arq import WINDOW_PACKETS, Inbox, Outbox, Sent
-from gnuradio.fdgfdm.dsp.link.control import Control, Report, Session
-from gnuradio.fdgfdm.dsp.link.header import Header
-from gnuradio.fdgfdm.dsp.link.packets import Packet, joined
+from gnuradio.fdgfdm.dsp.mac.arq import WINDOW_PACKETS, Inbox, Outbox, Sent
+from gnuradio.fdgfdm.dsp.mac.control import Control, Report, Session
+from gnuradio.fdgfdm.dsp.phy.header import Header
+from gnuradio.fdgfdm.dsp.phy.packets import Packet, joined
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.fec.ldpc import CODE_RATES
-from gnuradio.fdgfdm.dsp.link.modes import Mode, capacity_snr_db
+from gnuradio.fdgfdm.dsp.phy.modes import Mode, capacity_snr_db
 from gnuradio.fdgfdm.dsp.sim.link_channel import LinkFaults
 from gnuradio.fdgfdm.dsp.sim.presets import preset
 from link_support import WAVEFORM, on_air, payloads, white_noise

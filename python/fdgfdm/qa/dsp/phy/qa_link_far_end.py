@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.dsp.link.detector import LinearDetector
-from gnuradio.fdgfdm.dsp.link.estimator import LeastSquares
-from gnuradio.fdgfdm.dsp.link.far_end import FarEnd
-from gnuradio.fdgfdm.dsp.link.frame_batch import FrameBatch, Layout
-from gnuradio.fdgfdm.dsp.link.header import Header
-from gnuradio.fdgfdm.dsp.link.packets import PacketCodec
-from gnuradio.fdgfdm.dsp.link.synchronizer import SchmidlCox, measure_preambles
+from gnuradio.fdgfdm.dsp.phy.detector import LinearDetector
+from gnuradio.fdgfdm.dsp.phy.estimator import LeastSquares
+from gnuradio.fdgfdm.dsp.phy.far_end import FarEnd
+from gnuradio.fdgfdm.dsp.phy.frame_batch import FrameBatch, Layout
+from gnuradio.fdgfdm.dsp.phy.header import Header
+from gnuradio.fdgfdm.dsp.phy.packets import PacketCodec
+from gnuradio.fdgfdm.dsp.phy.synchronizer import SchmidlCox, measure_preambles
 from gnuradio.fdgfdm.dsp.si.phase_smoother import Cancelled
 from link_support import WAVEFORM, payloads
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.dsp.link.levels import Gain, Levels
+from gnuradio.fdgfdm.dsp.phy.levels import Gain, Levels
 
 from support import noise
 

@@ -7,9 +7,9 @@ no timer is needed. Times are in samples.
 from collections import deque
 from typing import NamedTuple
 
+from ..phy.header import SEQUENCE_COUNT
+from ..phy.packets import Packet, joined_len
 from .control import ACKNOWLEDGED_FRAMES, SHORT_NUMBERS, Report
-from .header import SEQUENCE_COUNT
-from .packets import Packet, joined_len
 
 WINDOW_PACKETS = 4096
 """From the oldest packet that is not acknowledged to the newest that is sent."""

@@ -1,0 +1,1 @@
+"""The station: its connection, retransmission and choice of rate."""
