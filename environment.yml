@@ -17,6 +17,7 @@ dependencies:
   - jsonschema
   - charset-normalizer
   - tomli
+  - threadpoolctl
   - tomlkit
   - pyzmq
   - distributed

@@ -57,7 +57,7 @@ if(NOT (FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_THREADS_LIBRARY))
     list(APPEND missing "FFTW in single precision (libfftw3-dev)")
 endif()
 
-set(needed numpy scipy matplotlib rich charset_normalizer tomlkit zmq)
+set(needed numpy scipy matplotlib rich charset_normalizer threadpoolctl tomlkit zmq)
 if(Python_VERSION VERSION_LESS 3.11)
     list(APPEND needed tomli)
 endif()

@@ -74,6 +74,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: model_file
+  label: Saved SI model
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - label: received
@@ -127,6 +132,7 @@ templates:
         max_delay=${max_delay},
         reference=${reference},
         realtime=${realtime},
+        model=${model_file} or "auto",
     )
 
 documentation: |
@@ -143,7 +149,9 @@ documentation: |
   The reference input is the radio's second receive channel, fed from a coupler on the TX
   output. It takes out phase noise and distortion; docs/hardware.md has the cabling.
 
-  In real time, a station that is short of time makes fewer passes, and then asks for an easier
-  mode. Turn that off behind a file or a virtual radio, which waits for it.
+  In real time the receiver runs on threads of its own. TX never waits for it, and it skips what
+  it has no time for. Turn that off behind a file or a virtual radio, which waits for the station.
+
+  A saved SI model spares it the first training.
 
 file_format: 1

@@ -138,6 +138,7 @@ bool environment_allows_helper() noexcept
 }
 
 std::atomic<bool> uses_helper{environment_allows_helper()};
+thread_local bool works_alone = false;
 
 } // namespace
 
@@ -146,12 +147,17 @@ void use_helper_thread(bool use)
     uses_helper = use;
 }
 
+void work_alone()
+{
+    works_alone = true;
+}
+
 SharedTasks::SharedTasks(std::size_t count, std::function<void(std::size_t)> task)
     : d_job(std::make_shared<Job>())
 {
     d_job->count = count;
     d_job->task = std::move(task);
-    if (count > 1 && uses_helper) {
+    if (count > 1 && uses_helper && !works_alone) {
         helper->offer(d_job);
     }
 }

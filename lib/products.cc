@@ -90,4 +90,11 @@ void phasors_between(const Sample* a, const Sample* b, float scale, Sample* out,
     simd::transform(phasor, out, count, a, b);
 }
 
+void add_where_known(
+    const Sample* in, const Sample* plus, const Sample* minus, Sample* out, std::size_t count)
+{
+    simd::transform([](auto x, auto a, auto b) { return (x - b + a).where(x.power() > 0); }, out,
+                    count, in, plus, minus);
+}
+
 } // namespace gr::fdgfdm

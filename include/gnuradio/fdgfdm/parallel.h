@@ -12,6 +12,9 @@ namespace gr::fdgfdm
 /// Without the helper, finish() does every task. FDGFDM_HELPER_THREAD=0 starts a process so.
 void use_helper_thread(bool use);
 
+/// The same for the calling thread alone. One with a deadline must not wait for another.
+void work_alone();
+
 /// Calls task(n) for each n below `count`. The helper begins as soon as it is free, and finish()
 /// does the rest. Tasks must be independent, so that it does not matter which thread takes which.
 class SharedTasks

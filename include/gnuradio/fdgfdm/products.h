@@ -28,4 +28,8 @@ void correlate_lags(const Sample* in,
 /// The phase of a * conj(b), as a phasor: 1 where that is 0. `scale` must bring it near 1.
 void phasors_between(const Sample* a, const Sample* b, float scale, Sample* out, std::size_t count);
 
+/// in + plus - minus, and 0 where `in` is 0.
+void add_where_known(
+    const Sample* in, const Sample* plus, const Sample* minus, Sample* out, std::size_t count);
+
 } // namespace gr::fdgfdm

@@ -11,6 +11,7 @@ PYBIND11_MODULE(_kernels, module)
     module.def("vector_paths", &vector_paths);
     module.def("select_vector_path", &select_vector_path);
     module.def("use_helper_thread", &use_helper_thread);
+    module.def("work_alone", &work_alone);
     bindings::bind_modem(module);
     bindings::bind_signal(module);
     bindings::bind_streams(module);

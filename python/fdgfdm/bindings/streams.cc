@@ -63,6 +63,13 @@ void bind_streams(py::module_& module)
             phasors_between(a.data(), b.data(), scale, out, length(a));
         });
     });
+    module.def("add_where_known", [](const Samples& in, const Samples& plus, const Samples& minus) {
+        require(length(in) == length(plus) && length(in) == length(minus),
+                "the inputs must be equally long");
+        return filled({length(in)}, [&](Sample* out) {
+            add_where_known(in.data(), plus.data(), minus.data(), out, length(in));
+        });
+    });
     module.def("turn_by_steps", [](const Samples& in, const Array<double>& steps, double scale,
                                    double phase) {
         require(length(in) == length(steps), "there must be a step for each sample");

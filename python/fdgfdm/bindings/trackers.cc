@@ -1,5 +1,6 @@
 #include "bindings.h"
 
+#include <gnuradio/fdgfdm/gain_smoother.h>
 #include <gnuradio/fdgfdm/gain_tracker.h>
 #include <gnuradio/fdgfdm/kalman_smoother.h>
 #include <gnuradio/fdgfdm/phase_noise_sums.h>
@@ -34,6 +35,33 @@ std::pair<Samples, Array<float>> cancel(const KalmanSmoother& smoother,
         smoother.cancel(received.data(), reference.data(), minuend.data(), out, powers, count);
     };
     return {filled({count}, fill), errors};
+}
+
+/// `values` has a row a time and a column a gain. Gives the gains at `out_times`, and the filters'
+/// states after each row.
+std::pair<Samples, Array<GainState>> smooth_gains(const Array<GainState>& priors,
+                                                  const Array<double>& times,
+                                                  const Samples& values,
+                                                  const Array<double>& weights,
+                                                  const Array<double>& out_times,
+                                                  const Array<double>& process_noises,
+                                                  double switching_cost)
+{
+    const std::size_t count = length(times);
+    const std::size_t gains = length(priors);
+    require(count > 0 && length(weights) == count && length(values) == count * gains &&
+                length(process_noises) > 0,
+            "needs a weight and a row of values for each time, and a process noise");
+    const GainSmoother smoother{to_vector(process_noises), switching_cost, times.data(),
+                                weights.data(), count};
+    Array<GainState> filtered({count, gains});
+    const auto fill = [&, states = filtered.mutable_data()](Sample* out) {
+        for (std::size_t n = 0; n < gains; ++n) {
+            smoother.filter(priors.data()[n], values.data() + n, states + n, gains);
+            smoother.smooth(states + n, out_times.data(), length(out_times), out + n, gains);
+        }
+    };
+    return {filled({length(out_times), gains}, fill), filtered};
 }
 
 void bind_phase_noise_sums(py::module_& module)
@@ -87,6 +115,10 @@ void bind_gain_tracker(py::module_& module)
 void bind_trackers(py::module_& module)
 {
     module.def("follow_phase", &follow_phase);
+    PYBIND11_NUMPY_DTYPE(GainState, value, slope, value_variance, covariance, slope_variance, time,
+                         choice);
+    module.attr("gain_state") = py::dtype::of<GainState>();
+    module.def("smooth_gains", &smooth_gains);
     py::class_<KalmanSmoother>(module, "KalmanSmoother")
         .def(py::init<float, float, float>(), py::arg("pole"), py::arg("variance"),
              py::arg("scale"))

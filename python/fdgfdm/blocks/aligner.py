@@ -3,6 +3,7 @@
 from typing import Any
 
 from .. import dsp
+from ..dsp.core.executors import INLINE, threads
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from .paired import PairedBlock, PairedWorker
 
@@ -41,7 +42,7 @@ class block_aligner(PairedBlock):
     Args:
         delay: The loop delay in samples, if it is known; None to find it.
         max_delay: How far to search, either way.
-        realtime: Whether never to hold up the own stream, as on a radio.
+        realtime: For a radio: it searches on another thread, and never holds up the own stream.
         samp_rate: For reading `rx_time` tags, by which lost samples are replaced with zeros. None
             takes it from the `rx_rate` tag.
         start_time: The device time of the first own sample; None if RX starts with it.
@@ -56,7 +57,8 @@ class block_aligner(PairedBlock):
         samp_rate: float | None = None,
         start_time: float | None = None,
     ) -> None:
-        self._aligner = dsp.Aligner(waveform, delay, max_delay, realtime)
+        executors = threads() if realtime else INLINE
+        self._aligner = dsp.Aligner(waveform, delay, max_delay, realtime, executors)
         super().__init__(_Worker(self._aligner, samp_rate, start_time))
 
     def delay(self) -> float | None:

@@ -77,8 +77,7 @@ class Bursts(RadioEvents):
             first = position + lead if backlog <= lead else now + lead
         elif has_jumped or self.has_failed or max(position + lead, self.stop) < now:
             is_brief = 0 <= now - self.first < _BRIEF_BURST_LEADS * lead + self._pause
-            # Working off a backlog takes about as long as it lasts.
-            pause = max(2 * self._pause * is_brief, lead // 4, now - position - lead)
+            pause = max(2 * self._pause * is_brief, lead // 4)
             self._pause = int(min(pause, _LONGEST_PAUSE_S * self.samp_rate))
             is_set_back = self.position(0) < self._first_missing
             first = max(now + lead, now if is_set_back else self.stop + 1) + self._pause

@@ -5,6 +5,7 @@ none ever will. GNU Radio does not tell a Python block that an input has ended; 
 the block is hierarchical, with a null sink on each input: when the sink is done, so is the input.
 """
 
+import math
 import threading
 import time
 from collections import deque
@@ -25,7 +26,8 @@ from .tags import HeldTags, tags_on
 
 RECEIVED, OWN, REFERENCE = 0, 1, 2
 
-# Unless in real time, a stream that is this far ahead of the other is held up.
+# Unless in real time, a stream that is this far ahead of the other is held up. In real time, the
+# received one is, once half as many wait for a receiver that is too slow.
 _MAX_LEAD = 1 << 22
 # More than the buffers of a simulated channel hold: such streams come from separate sources.
 _LEAD_OF_SEPARATE_SOURCES = 1 << 20
@@ -52,6 +54,8 @@ class PairedWorker(Block, gr.basic_block):
         self.end_watchers = [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(inputs)]
         self.radio = RadioEvents(samp_rate, start_time)
         self._stream = stream
+        # In real time, a backlog is worked off between the calls that empty the radio's buffer.
+        self._enough = _INPUT_SAMPLES if stream.realtime else math.inf
         # Counted from the first start, as the stream's positions are.
         self._received_read = self._own_read = 0
         self._pending, self._output_to_skip = NO_SAMPLES, 0
@@ -98,6 +102,8 @@ class PairedWorker(Block, gr.basic_block):
         own = input_items[OWN] if self._wants_own(busy=len(received) > 0) else NO_SAMPLES
         if len(received) or len(own):
             self._take(received, own, reference)
+        elif not len(self._pending):  # another thread may have finished what it waited for
+            self._queue(self._stream.drain(self._enough))
         if self._stream.waiting and self._has_ended(OWN):
             self._queue(self._stream.flush())
         elif self._stream.waiting and self._has_ended(RECEIVED):
@@ -168,7 +174,8 @@ class PairedWorker(Block, gr.basic_block):
 
         def process(part: slice, own: Samples) -> Samples:
             beside = None if reference is None else reference[part]
-            return self._stream.process(received[part], own, beside)
+            self._stream.store(received[part], own, beside)
+            return self._stream.drain(self._enough)
 
         for position, missing in self.radio.gaps(tags, self._received_read - first):
             pieces.append(process(slice(done, position - first), NO_SAMPLES))
@@ -239,7 +246,7 @@ class PairedWorker(Block, gr.basic_block):
 
     def _room_for_received(self, has_own: bool) -> int:
         stream = self._stream
-        if len(self._pending) or stream.waiting >= _MAX_LEAD:
+        if len(self._pending) or stream.waiting >= _MAX_LEAD // (1 + stream.realtime):
             return 0
         if not (stream.realtime or self._has_separate_sources):
             # The own stream goes first, and at the start until it pauses, to show how far it can.

@@ -7,6 +7,7 @@ import pmt
 
 from ..dsp import Waveform
 from ..dsp.core.arrays import Samples
+from ..dsp.core.executors import INLINE, threads
 from ..dsp.phy import Frame, Receiver
 from ..dsp.phy.far_end import DetectorChoice, StageClass
 from ..dsp.phy.monitor import COUNTS
@@ -95,7 +96,8 @@ class receiver(PairedBlock):
         max_delay: How far the first search for the loop delay goes, either way.
         si_taps: The SI channel's length, where that is more than the usual 128 samples.
         latency_samples: The most samples between a packet's last one and its PDU.
-        realtime: For a radio: it never holds up the own stream. Turn it off for files and tests.
+        realtime: For a radio: it retries and learns on other threads, and never holds up the own
+            stream. Turn it off for files and tests: then its output is deterministic.
         samp_rate: For reading `rx_time` tags; None takes it from the `rx_rate` tag.
         start_time: The device time of the first own sample; None if RX starts with it.
         synchronizer, channel_estimator, detector, decoder: Classes of your own, in place of the
@@ -136,6 +138,7 @@ class receiver(PairedBlock):
             detector=resolve_detector(waveform, detector),
             decoder=decoder,
             model=resolve_model(model),
+            executors=threads() if realtime else INLINE,
         )
         self._receiver = _Worker(stream, samp_rate, start_time, reference)
         super().__init__(self._receiver)

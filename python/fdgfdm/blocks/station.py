@@ -1,5 +1,6 @@
 """The station's block."""
 
+import gc
 import threading
 import time
 from typing import Any
@@ -8,23 +9,30 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import _kernels
 from ..dsp import InputError, Station, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, Samples
+from ..dsp.core.executors import INLINE, threads
 from ..dsp.mac.station import DEFAULT_MAX_DELAY, DEFAULT_QUEUE_S, DEFAULT_SAMP_RATE
 from ..dsp.phy.receiver import DEFAULT_PASSES
 from ..dsp.phy.transmitter import DEFAULT_RMS
+from ..dsp.si.training import ModelChoice
+from ..files.access import PathLike
+from ..files.model_file import resolve_model
 from .base import Block, Buffers, payload_of
 from .bursts import Bursts
 from .internals import enlarge_input_buffers, to_pdu
-from .load_budget import LoadBudget
+from .load_meter import LoadMeter, TimedExecutor
 from .radio_events import LOGGED_STALL_S, STALL_S, stall_cause
 from .tags import HeldTags, tags_on
 
 _STATUS_S = 0.25
 _MIN_LEAD = 256
-# The input buffer holds twice this: a second's samples, so that training causes no overflow.
-_INPUT_RANGE = (1 << 16, 1 << 22)
+# The input buffer holds twice this many seconds, so that a short stall causes no overflow.
+_INPUT_S, _INPUT_RANGE = 0.1, (1 << 16, 1 << 22)
+# On a radio a call waits for this share of the lead, as each takes the GIL from the receiver.
+_CALLS_A_LEAD = 10
 _ZERO = np.zeros(1, np.complex64)
 
 
@@ -37,12 +45,13 @@ class station(Block, gr.basic_block):
     Message in, async_msgs: from the radio's sink. After a fault, a new burst begins in the future.
     Out: `lead_samples` zeros, and then a sample for each received one. If the input has `rx_time`
     tags, these are bursts with `tx_sob`, `tx_time` and `tx_eob`, less what would be late.
-    Message out, pdus: the far end's packets.
+    Message out, pdus: the far end's packets. While it is not connected, `take()` gives them.
     Message out, status: four times a second, what `status()` gives.
 
     The other arguments are those of `dsp.Station`. The lead is at least 256 samples; on a USRP,
-    give it 20 ms. With `realtime` it saves work while its host is short of time; turn that off
-    where the source waits for it.
+    give it 20 ms. With `realtime`, the receiver runs on threads of its own: TX never waits for it,
+    and it skips what it has no time for. Turn that off where the source waits for the block; the
+    output is then deterministic. `model` may also be the path of a saved one.
     """
 
     def __init__(
@@ -60,7 +69,11 @@ class station(Block, gr.basic_block):
         max_delay: int = DEFAULT_MAX_DELAY,
         reference: bool = False,
         realtime: bool = True,
+        model: PathLike | ModelChoice = "auto",
     ) -> None:
+        self._realtime = checks.flag("realtime", realtime)
+        executors = threads() if realtime else INLINE
+        self._receive_path = TimedExecutor(executors.receive)
         self._station = Station(
             node,
             samp_rate,
@@ -73,17 +86,19 @@ class station(Block, gr.basic_block):
             rms,
             passes,
             max_delay,
+            resolve_model(model),
+            executors._replace(receive=self._receive_path) if realtime else INLINE,
         )
         self.lead_samples = checks.integer("lead_samples", self._station.lead_samples, _MIN_LEAD)
         super().__init__([np.complex64] * (1 + checks.flag("reference", reference)), [np.complex64])
         self._radio = Bursts(samp_rate, self.lead_samples)
-        self._load = LoadBudget(samp_rate, passes, checks.flag("realtime", realtime))
+        self._load, self._busy_s = LoadMeter(samp_rate), 0.0
         self._received = self._refused = 0
         self._worked_at: float | None = None
         self._pending, self._tags = NO_SAMPLES, HeldTags()
         self._stopping = threading.Event()
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        enlarge_input_buffers(self, int(np.clip(samp_rate, *_INPUT_RANGE)))
+        enlarge_input_buffers(self, int(np.clip(_INPUT_S * samp_rate, *_INPUT_RANGE)))
         self.set_min_output_buffer(0, max(2 * self.lead_samples, self.min_output_buffer(0)))
         self._pdus = pmt.intern("pdus")
         self.message_port_register_out(self._pdus)
@@ -95,6 +110,11 @@ class station(Block, gr.basic_block):
         """Queues a packet, from any thread. False if the queue is full, which is not counted."""
         with self._lock:
             return self._station.send(payload)
+
+    def take(self) -> list[bytes]:
+        """The packets that have arrived since the last call, unless `pdus` is connected."""
+        with self._lock:
+            return self._station.take()
 
     def status(self) -> dict[str, Any]:
         """`dsp.Station`'s, the radio's fault counts, the load, and a Unix `timestamp`."""
@@ -110,6 +130,11 @@ class station(Block, gr.basic_block):
             return report | {"packets_refused": self._refused, "timestamp": time.time()}
 
     def start(self) -> bool:
+        if self._realtime:
+            _kernels.work_alone()
+            # A full collection of all that has been imported would hold the GIL for over a lead.
+            gc.freeze()
+        self._has_subscriber = not pmt.is_null(self.message_subscribers(self._pdus))
         with self._lock:
             if self._received:
                 self._station.expect_slip()
@@ -129,20 +154,26 @@ class station(Block, gr.basic_block):
         self._stopping.set()
         self._reporter.join()
         self._worked_at = None
+        if self._realtime:
+            gc.unfreeze()
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if len(self._pending) or self._radio.has_failed else 1] * ninputs
+        if len(self._pending) or self._radio.has_failed:
+            return [0] * ninputs
+        is_on_radio = self._realtime and self._radio.keeps_time
+        return [
+            min(self.lead_samples // _CALLS_A_LEAD, _INPUT_RANGE[0]) if is_on_radio else 1
+        ] * ninputs
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
         if not len(self._pending):
-            began, before = time.monotonic(), self._received
+            began = time.monotonic()
             self._take(input_items)
-            for payload in self._station.take():
+            for payload in self._station.take() if self._has_subscriber else ():
                 self.message_port_pub(self._pdus, to_pdu(payload, {}))
             self._worked_at = time.monotonic()
-            if self._load.note(self._received - before, self._worked_at - began):
-                self._station.set_budget(*self._load.budget)
+            self._measure_load(self._worked_at - began)
         out = output_items[0]
         count = min(len(self._pending), len(out))
         out[:count], self._pending = self._pending[:count], self._pending[count:]
@@ -167,6 +198,13 @@ class station(Block, gr.basic_block):
         self._queue(tx)
         self.consume_each(count)
         self._received += count
+
+    def _measure_load(self, call_s: float) -> None:
+        self._busy_s += call_s
+        self._load.note_call(call_s)
+        if self._load.is_due(self._received):
+            busy_s = self._busy_s + self._receive_path.busy_s
+            self._load.end_window(self._received, busy_s, self._station.status())
 
     def _restart_if_behind(self, offset: int, backlog: int) -> None:
         """A tag needs a sample, so a zero ends the old burst, and another opens the new one."""

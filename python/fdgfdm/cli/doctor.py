@@ -29,6 +29,7 @@ _PACKAGES = (
     "h5py",
     "jsonschema",
     "charset_normalizer",
+    "threadpoolctl",
     "tomlkit",
     "zmq",
 )

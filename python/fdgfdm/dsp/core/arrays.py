@@ -43,6 +43,11 @@ def power(values: ArrayLike) -> Real:
     return squares + np.square(array.imag, dtype=float) if array.dtype.kind == "c" else squares
 
 
+def energy(samples: Samples) -> float:
+    """The sum of |samples|^2, in single precision."""
+    return float(np.vdot(samples, samples).real)
+
+
 def from_db(level_db: ArrayLike) -> Real:
     return 10 ** (np.asarray(level_db, dtype=float) / 10)
 

@@ -1,5 +1,6 @@
 """The base of the algorithms that read the received stream beside the own, transmitted one."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import NO_SAMPLES, Samples, joined_samples
+from .executors import one_blas_thread
 from .history import History
 from .status import Status
 
@@ -76,6 +78,13 @@ class PairedStream(ABC):
         All are flat complex64. `own` may have any length, and `reference`, a second receive
         channel, has that of `received`.
         """
+        self.store(received, own, reference)
+        return self.drain()
+
+    def store(
+        self, received: ArrayLike, own: ArrayLike, reference: ArrayLike | None = None
+    ) -> None:
+        """The first half of `process`, which only copies."""
         samples = checks.samples("received", received)
         if reference is not None:
             beside = checked_reference(reference, samples)
@@ -88,11 +97,15 @@ class PairedStream(ABC):
         self._own.append(checks.samples("own", own))
         if self.realtime:
             self._own.forget_before(self._own.stop - MAX_OWN_HISTORY)
-        pieces = self._drain()
-        if self.realtime and self.waiting > _MAX_WAITING:
-            self._own_ended = True
-            pieces += self._drain()
-            self._own_ended = False
+
+    @one_blas_thread
+    def drain(self, enough: float = math.inf) -> Samples:
+        """The second half. It leaves the rest for the next call once it has `enough` output."""
+        pieces = self._drain(enough)
+        if self.realtime and self.waiting > _MAX_WAITING and self._lacks_own:
+            was_ended, self._own_ended = self._own_ended, True
+            pieces = self._drain(math.inf)
+            self._own_ended = was_ended
         return joined_samples(pieces)
 
     def flush(self) -> Samples:
@@ -137,14 +150,25 @@ class PairedStream(ABC):
         """Whether received samples may come that go on from the last one."""
         return not (self._received_ended or self._own_ended or self._behind_gap)
 
-    def _drain(self) -> list[Samples]:
+    @property
+    def _lacks_own(self) -> bool:
+        return self._own.stop < self._received.stop
+
+    def _drain(self, enough: float) -> list[Samples]:
         pieces: list[Samples] = []
+        count = 0
         while True:
+            for piece in self._collect():
+                pieces.append(piece)
+                count += len(piece)
+            if count >= enough:
+                return pieces
             if self._position < self._received.stop:
-                if (piece := self._advance()) is None:
+                if (output := self._advance()) is None:
                     return pieces
-                if len(piece):
-                    pieces.append(piece)
+                if len(output):
+                    pieces.append(output)
+                    count += len(output)
             elif not self._behind_gap:
                 return pieces
             elif isinstance(following := self._behind_gap.popleft(), int):
@@ -156,6 +180,10 @@ class PairedStream(ABC):
     @abstractmethod
     def _advance(self) -> Samples | None:
         """Deals with some waiting samples and returns their output, or None if it cannot yet."""
+
+    def _collect(self) -> list[Samples]:
+        """Takes in what other paths have finished, and returns any output that waited for that."""
+        return []
 
     def _after_gap(self, missing: int) -> None:  # noqa: B027 (only for those with a memory)
         """The own stream was renumbered, and no longer lines up with earlier received samples."""

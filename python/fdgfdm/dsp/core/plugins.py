@@ -1,5 +1,6 @@
 """Runs a stage that a user may have written, so that any fault in it is one clear line."""
 
+import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,13 +15,17 @@ Stage = TypeVar("Stage")
 
 
 class Plugin(Generic[Stage]):
-    """Within `with plugin as stage`, an exception becomes an InputError that names the stage."""
+    """Within `with plugin as stage`, an exception becomes an InputError that names the stage.
+
+    One thread at a time gets it, so a stage need not be thread-safe.
+    """
 
     def __init__(
         self, role: str, protocol: type, make: Callable[..., Stage], *arguments: Any
     ) -> None:
         if not callable(make):
             raise InputError(f"{role} must be a class, not {make!r}")
+        self._lock = threading.Lock()
         self._name = f"the {role} {getattr(make, '__name__', make)}"
         try:
             self.stage = make(*arguments)
@@ -31,9 +36,11 @@ class Plugin(Generic[Stage]):
                 raise InputError(f"{self._name} has no method {method}()")
 
     def __enter__(self) -> Stage:
+        self._lock.acquire()
         return self.stage
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self._lock.release()
         if isinstance(error, Exception):
             raise self._blamed(error) from error
 

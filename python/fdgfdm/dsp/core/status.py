@@ -38,6 +38,9 @@ class Status(TypedDict, total=False):
     packets_lost: int
     crc_errors: int
     header_errors: int
+    skipped_samples: int
+    dropped_retries: int
+    """Batches whose failed frames got fewer passes than they might have."""
     # A station's own, which docs/station.md describes.
     far_end_restarts: int
     far_sinr_db: float

@@ -3,26 +3,31 @@
 import math
 import zlib
 from collections import deque
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.arrays import NO_SAMPLES, TINY, Samples, joined_samples, to_db
+from ..core.arrays import NO_SAMPLES, TINY, Samples, energy, joined_samples, to_db
 from ..core.checks import InputError
+from ..core.executors import INLINE, Executors
 from ..core.paired import checked_reference
 from ..core.status import Status
 from ..modem.waveform import Waveform
-from ..phy.decoder import Frame
+from ..phy.frame import Frame
 from ..phy.header import SEQUENCE_COUNT, Header
 from ..phy.modes import LADDER, Mode
 from ..phy.packets import MAX_PACKET_BYTES, Packet, joined
 from ..phy.receiver import DEFAULT_PASSES, Receiver, latency_for
 from ..phy.transmitter import DEFAULT_RMS, Transmitter, checked_payload
+from ..si.model import SiModel
+from ..si.training import ModelChoice
 from .arq import Inbox, Outbox, Sent
 from .control import SHORT_NUMBERS, Control, Session
-from .namesake import NamesakeWatch
+from .duplicate_node import DuplicateNodeWatch
 from .rate_control import RateControl
+from .receive_path import Progress, ReceivePath
 
 DEFAULT_SAMP_RATE = 2e6
 DEFAULT_MAX_DELAY = 2048
@@ -42,6 +47,8 @@ _TRAINING_SAMPLES = 1 << 17
 # The weight of a frame's SINR in the report, if it is higher and if it is lower.
 _RISING, _FALLING = 0.3, 0.6
 _HEALTH_S = 0.25
+# A receiver on a thread skips samples rather than fall further behind, in seconds and in batches.
+_MAX_LAG_S, _MAX_LAG_BATCHES = 0.2, 16
 
 
 class Station:
@@ -58,6 +65,9 @@ class Station:
         rms: The frames' level. I and Q are clipped at 1.
         passes: The most that the receiver makes over a frame.
         max_delay: How far the first search for the loop delay goes, either way.
+        model: The SI's, as for `Receiver`; or one to begin with, as from `fdgfdm.load_model`.
+        executors: Where the receiver's paths run. Inline, the output is deterministic. On threads,
+            `process` never waits for them, and a receiver that falls behind skips samples.
 
     Attributes:
         lead_samples: tx[i] must leave the antenna this many samples after rx[i] was taken.
@@ -76,6 +86,8 @@ class Station:
         rms: float = DEFAULT_RMS,
         passes: int = DEFAULT_PASSES,
         max_delay: int = DEFAULT_MAX_DELAY,
+        model: ModelChoice | SiModel = "auto",
+        executors: Executors = INLINE,
     ) -> None:
         self._rate = checks.number("samp_rate", samp_rate, 1e3, 1e9)
         waveform = Waveform() if waveform is None else waveform
@@ -105,27 +117,38 @@ class Station:
         silence = max(_MISSED_BEACONS * _BEACON_BATCHES * self._batch_len, 2 * longest)
         self._patience = silence + 2 * self.lead_samples
         latency = latency_for(self._batch_len, checks.integer("max_delay", max_delay))
-        self._receiver = Receiver(
-            waveform, node, passes, max_delay, latency_samples=latency, realtime=True
+        max_lag = max(round(_MAX_LAG_S * self._rate), _MAX_LAG_BATCHES * self._batch_len)
+        self._new_receiver = partial(
+            Receiver,
+            waveform,
+            node,
+            max_delay=max_delay,
+            latency_samples=latency,
+            realtime=True,
+            model=model,
+            executors=executors,
+            max_lag_samples=None if executors is INLINE else max_lag,
         )
+        self._executors, self._passes = executors, passes
         self._max_delay, self._backoff_db = max_delay, 0.0
         self.reset()
 
     def reset(self) -> None:
         """Starts again as after construction. Packets that wait are dropped."""
         self._transmitter.reset()
-        self._receiver.reset()
-        self._receiver.process((), np.zeros(self.lead_samples, np.complex64))
+        self._receiver = self._new_receiver(passes=self._passes)
+        self._duplicate = DuplicateNodeWatch(self._transmitter.format, self._max_delay)
+        self._receive_path = ReceivePath(self._receiver, self._duplicate, self._executors.receive)
+        self._receive_path.store(NO_SAMPLES, np.zeros(self.lead_samples, np.complex64))
         self._outbox, self._inbox = Outbox(self._retransmits), Inbox()
         self._rates = RateControl(self._fixed)
-        self._namesake = NamesakeWatch(self._transmitter.format, self._max_delay)
         self._session = self._far_session = Session.NEW
         self._run = 0
         self._far_run: int | None = None
-        self._time = self._cancelled = self._frames_sent = self._restarts = self._chance = 0
+        self._time = self._frames_sent = self._restarts = self._chance = 0
         self._heard_at = self._answered_at = -math.inf
-        self._sent_until, self._training_until = 0, _TRAINING_SAMPLES
-        self._silent_until = self._deaf_until = self._unbroken_from = 0
+        self._sent_until, self._training_left = 0, _TRAINING_SAMPLES
+        self._silent_until = self._deaf_until = 0
         self._owes_report = self._was_locked = False
         self._sinr_db = self._level = 0.0
         self._round_trip: int | None = None
@@ -157,10 +180,9 @@ class Station:
                 self._tx = self._own = self._transmit()
             count = min(len(self._tx), len(samples) - done)
             tx[done : done + count], self._tx = self._tx[:count], self._tx[count:]
-            heard, seen = samples[done : done + count], beside[done : done + count]
-            if len(self._tx):  # the caller may reuse its arrays before the step ends
-                heard, seen = heard.copy(), seen.copy()
-            self._received.append((heard, seen))
+            piece = slice(done, done + count)
+            # The caller may reuse its arrays before the receiver has read them.
+            self._received.append((samples[piece].copy(), beside[piece].copy()))
             if not len(self._tx):
                 self._end_step()
             done += count
@@ -171,8 +193,8 @@ class Station:
         # Of a longer gap, the rest is silence both ways. The timers stand still for it.
         count = min(checks.integer("missing", missing), self._echo_span)
         self._break_off()
-        self._skip(count)
-        self._receiver.process(NO_SAMPLES, np.zeros(count, np.complex64))
+        self._receive_path.mark_gap(count)
+        self._receive_path.store(NO_SAMPLES, np.zeros(count, np.complex64))
         self._time += count
 
     def pause(self, samples: int) -> None:
@@ -187,12 +209,13 @@ class Station:
 
     def expect_slip(self) -> None:
         """Says that the radio has stumbled, so that the loop delay may have changed."""
-        self._receiver.expect_slip()
+        self._receive_path.expect_slip()
 
     def set_budget(self, passes: int, backoff_db: float = 0.0) -> None:
         """Saves time: it makes at most so many passes, and reports an SINR that is so much lower,
         for which the far end picks an easier mode."""
         self._receiver.set_passes(passes)
+        self._passes = passes
         self._backoff_db = checks.number("backoff_db", backoff_db, 0, 40)
 
     def status(self) -> Status:
@@ -224,7 +247,7 @@ class Station:
             report["far_sinr_db"] = self._rates.sinr_db
         if is_up and self._round_trip is not None:
             report["round_trip_ms"] = self._round_trip * to_ms
-        if self._namesake.is_sure:
+        if self._duplicate.is_sure:
             node = self._transmitter.format.node
             report["warning"] = f"another station is node {node} too: make one of them the other"
         return report
@@ -257,17 +280,12 @@ class Station:
         self._end_step()
         self._unsent, self._sent_until = NO_SAMPLES, min(self._sent_until, self._time)
 
-    def _skip(self, count: int) -> None:
-        self._receiver.mark_gap(count)
-        self._cancelled += count
-        self._unbroken_from = self._time + count + self._receiver.delay
-
     def _transmit(self) -> Samples:
         """The next step, which depends only on what was received before it."""
         if self._time < self._silent_until:
             return np.zeros(min(self._silent_until - self._time, self._step), np.complex64)
         while self._time and len(self._unsent) < self._step and (frame := self._next_frame()):
-            self._namesake.note(self._time + len(self._unsent) + self.lead_samples)
+            self._duplicate.note(self._time + len(self._unsent) + self.lead_samples)
             self._unsent = np.concatenate([self._unsent, self._transmitter.modulate([frame])])
             self._sent_until = self._time + len(self._unsent)
         tx, self._unsent = self._unsent[: self._step], self._unsent[self._step :]
@@ -283,7 +301,7 @@ class Station:
             packets = self._outbox.next_packets(room)
         if packets:
             return self._framed(mode, packets[0].sequence, packets, joined(p for _, p in packets))
-        if self._time < self._training_until:
+        if self._training_left > 0:
             return self._beacon(self._filler_bytes)
         if self._time - self._sent_until >= self._beacon_gap:
             return self._beacon(_BEACON_BYTES)
@@ -327,29 +345,26 @@ class Station:
         if not self._time:  # the noise tells one run from another, and keeps the output repeatable
             self._run = zlib.crc32(samples.tobytes()) % SHORT_NUMBERS
         if (unheard := min(self._deaf_until - self._time, len(samples))) > 0:
-            self._skip(unheard)
+            self._receive_path.mark_gap(unheard)
         self._time += len(samples)
-        level = float(np.vdot(samples, samples).real) / len(samples)
+        level = energy(samples) / len(samples)
         self._level = level if math.isfinite(level) else 0.0
         heard = slice(max(unheard, 0), None)
         beside = reference[heard] if len(reference) == len(samples) else None
-        if not len(cancelled := self._receiver.process(samples[heard], self._own, beside)):
-            return
-        self._receiver.take_events()
-        for frame in self._receiver.take_frames():
+        self._receive_path.store(samples[heard], self._own, beside)
+        for progress in self._receive_path.poll():
+            self._take_in(progress)
+
+    def _take_in(self, decoded: Progress) -> None:
+        for frame in decoded.frames:
             if control := Control.unpacked(frame.header.control):
                 self._hear(frame, control)
-        model = self._receiver.model
-        if self._was_locked and model is None:
-            self._training_until = self._time + _TRAINING_SAMPLES
-        self._was_locked = model is not None
-        if self._hears:
-            self._namesake.forget()
-        else:
+        has_lost_lock, self._was_locked = self._was_locked > decoded.is_locked, decoded.is_locked
+        left = self._training_left - decoded.samples
+        self._training_left = _TRAINING_SAMPLES if has_lost_lock else left
+        self._receive_path.hears_far_end = self._hears
+        if not self._hears:
             self._rates.sinr_db = None
-            if self._time > self._unbroken_from:
-                self._namesake.search(cancelled, self._cancelled, model.delay if model else None)
-        self._cancelled += len(cancelled)
         progress = self._progress
         progress.append((self._time, self._inbox.delivered_bytes, self._outbox.acknowledged_bytes))
         while len(progress) > 2 and self._time - progress[1][0] >= _HEALTH_S * self._rate:

@@ -1,19 +1,23 @@
 """Takes a radio's loop delay out of the received stream."""
 
 import math
+from concurrent.futures import Future
+from functools import partial
 
 import numpy as np
 
 from ..core import checks
 from ..core.arrays import Samples
+from ..core.executors import INLINE, Executors
 from ..core.interpolation import HALF_WIDTH, fractional_delay_taps
 from ..core.paired import PairedStream
 from ..core.signals import fir
 from ..modem.waveform import Waveform, checked_waveform
-from ..si.delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, DelaySearch, NoLock
+from ..si.delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, DelaySearch, Echo, NoLock
+from ..si.supervisor import Fit, Supervisor
 
 _MIN_WINDOW = 8192
-_WINDOWS_BETWEEN_CHECKS, _WINDOWS_BETWEEN_WIDE = 16, 8
+_WINDOWS_BETWEEN_CHECKS = 16
 # Multipath moves the measured peak this much, so a smaller fraction is not worth a filter.
 _MIN_FRACTION = 0.15
 
@@ -27,6 +31,9 @@ class Aligner(PairedStream):
     Without a given `delay`, the stream passes as it is until the first window (8,192 samples, or
     twice `max_delay`) has been searched; then samples are dropped, or zeros put in, once. The
     search is repeated now and then, and acts only if the strongest path has moved.
+
+    Args:
+        executors: Where it searches. On a thread, the stream goes on meanwhile.
     """
 
     def __init__(
@@ -35,7 +42,9 @@ class Aligner(PairedStream):
         delay: float | None = None,
         max_delay: int = DEFAULT_MAX_DELAY,
         realtime: bool = False,
+        executors: Executors = INLINE,
     ) -> None:
+        self._learn = executors.learn
         self._spread = checked_waveform(waveform).max_delay
         self._max_delay = checks.integer("max_delay", max_delay, 0, MAX_DELAY_LIMIT)
         self._window = max(_MIN_WINDOW, 2 * self._max_delay)
@@ -51,9 +60,8 @@ class Aligner(PairedStream):
         """Forgets both streams, and any delay that it has found."""
         super().reset()
         self._next_search = math.inf if self._is_given else self._window
-        self._strongest_delay = math.inf
-        self._search = DelaySearch(self._max_delay, spread=self._spread)
-        self._last_cause = ""
+        search = DelaySearch(self._max_delay, spread=self._spread)
+        self._supervisor = Supervisor[Echo | None](self._learn, search, None)
         self._dropped = self._lost = 0
         self._move_to(self._given_delay)
 
@@ -66,6 +74,8 @@ class Aligner(PairedStream):
     def expect_slip(self) -> None:
         if not self._is_given:
             self._next_search = self._position + self._window
+            self._supervisor.expect_slip()
+            self._supervisor.drop_job()
 
     def _after_gap(self, missing: int) -> None:
         """Zeros stand in for what was lost, so that the blocks stay in step with the own ones."""
@@ -86,7 +96,9 @@ class Aligner(PairedStream):
         if self._position == self._next_search:
             if self._own.stop < self._own_stop(self.reads_ahead) and not self._own_ended:
                 return None
-            self._find_delay()
+            self._start_search()
+        if job := self._supervisor.finished_job():
+            self._take_result(job)
 
         start, stop = self._position, int(min(self._received.stop, self._next_search))
         shift = min(self._to_drop - self._lost - self._dropped, stop - start)
@@ -96,31 +108,39 @@ class Aligner(PairedStream):
         self._dropped += shift
         self._position = stop
         self._received.forget_before(stop - self._window)
-        self._own.forget_before(stop - self._window - self._search.own_memory)
+        self._own.forget_before(stop - self._window - self._supervisor.search_at(stop).own_memory)
         return np.pad(kept, (-shift, 0)) if shift < 0 else kept
 
     def _own_stop(self, wide: bool) -> int:
         """How far the own stream counts for a search now. A lost echo may lie well ahead."""
-        earliest = self._search.delays.start if wide and self._search.is_lost else self.delay or 0
+        search = self._supervisor.search_at(self._position)
+        earliest = search.delays.start if wide and search.is_lost else self.delay or 0
         return self._position - min(math.floor(earliest), 0)
 
-    def _find_delay(self) -> None:
-        start, search = self._position - self._window, self._search
-        own = self._own.until(self._own_stop(wide=True))
-        try:
-            echo = search.find(self._received.read(start, self._position), own, start)
-        except NoLock as cause:
-            # A wide search is costly, so after one that fails it rests.
-            self._next_search += self._window * (_WINDOWS_BETWEEN_WIDE if search.is_lost else 1)
-            self._search = search._replace(is_lost=search.last is not None)
-            if str(cause) != self._last_cause:
-                self._last_cause = str(cause)
-                self._events.append({"state": "not locked", "cause": self._last_cause})
-            return
+    def _start_search(self) -> None:
+        start, own = self._position - self._window, self._own.until(self._own_stop(wide=True))
+        search = self._supervisor.begin_search(self._position)
+        received = self._received.read(start, self._position)
+        self._supervisor.start(partial(search.find, received, own, start))
+        self._next_search = math.inf
 
-        self._next_search += _WINDOWS_BETWEEN_CHECKS * self._window
-        self._search, self._last_cause = search._replace(last=echo, is_lost=False), ""
-        if abs(echo.delay - self._strongest_delay) > 2 * _MIN_FRACTION:
-            self._strongest_delay, first = echo.delay, echo.first_delay
+    def _take_result(self, job: Future[Echo]) -> None:
+        supervisor, last_cause = self._supervisor, self._supervisor.cause
+        try:
+            echo = job.result()
+        except NoLock as cause:
+            self._next_search = self._position + self._window
+            supervisor.observe(Fit.BAD, self._position)
+            supervisor.missed(str(cause))
+            if supervisor.cause != last_cause:
+                self._events.append({"state": "not locked", "cause": supervisor.cause})
+            return
+        self._next_search = self._position + _WINDOWS_BETWEEN_CHECKS * self._window
+        if not supervisor.is_locked:
+            supervisor.acquired()
+            supervisor.trained()
+        if not supervisor.model or abs(echo.delay - supervisor.model.delay) > 2 * _MIN_FRACTION:
+            supervisor.publish(echo, echo)
+            first = echo.first_delay
             self._move_to(round(first) if abs(first - round(first)) <= _MIN_FRACTION else first)
         self._events.append({"state": "locked", "delay": self.delay or 0})

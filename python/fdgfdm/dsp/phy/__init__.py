@@ -1,6 +1,6 @@
 """The physical layer: frames, the transmitter, and the receiver with its stages."""
 
-from .decoder import Frame
+from .frame import Frame
 from .receiver import Receiver
 from .transmitter import Transmitter
 

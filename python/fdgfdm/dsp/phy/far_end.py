@@ -13,12 +13,13 @@ from ... import _kernels
 from ..core.arrays import TINY, Floats, Samples, power
 from ..core.plugins import Plugin
 from ..modem.modulation import modulator_kernel
+from ..si.phase_smoother import PhaseSpectrum
 from ..si.tap_tracker import InnovationTest
 from . import stages
 from .detector import LinearDetector
 from .estimator import ClockEstimator, LeastSquares
 from .frame_format import FrameFormat
-from .packets import CodeDecoder
+from .packets import CodeDecoder, PacketCodec
 from .synchronizer import SchmidlCox
 
 StageClass = Callable[[FrameFormat], Any] | None
@@ -33,13 +34,14 @@ _PULSE_SPREAD = 0.2
 
 
 class FarEnd:
-    """Serves every batch.
+    """Serves every batch, on any path. So no array in it is changed in place.
 
     Attributes:
         pulse_shares: Takes a block's errors, in halves of subsymbols, to their mean and then to
             what each subsymbol has beyond that.
         colour: Each subcarrier's noise, over what the detector takes it to be.
-        has_phase_noise: Whether that was worth following within the blocks, at the last look.
+        phase_spectrum: Of its phase noise, if that is worth following within the blocks.
+        version: Of the last header that was read.
     """
 
     def __init__(self, frame_format: FrameFormat, **chosen: Any) -> None:
@@ -71,7 +73,8 @@ class FarEnd:
         self.pulse_shares = np.insert((1 - _PULSE_SPREAD) * (peaks - mean), 0, mean, axis=1).astype(
             np.float32
         )
-        self.has_phase_noise = False
+        self.phase_spectrum: PhaseSpectrum | None = None
+        self.codec, self.version = PacketCodec(frame_format), 1
         self.colour = np.ones(waveform.subcarriers, np.float32)
 
     def learn_colour(self, misfits: Floats, blocks: int) -> Floats | None:
@@ -85,9 +88,11 @@ class FarEnd:
         chance = 4 / math.sqrt(blocks * waveform.symbols_per_block / len(logs))
         if not (differs := np.abs(logs) > _MIN_COLOUR_CHANGE + chance).any():
             return None
-        before, changed = self.colour.copy(), waveform.subcarrier_indices[differs]
-        self.colour[changed] = np.clip(before[changed] * np.exp(logs[differs]), *_COLOUR_RANGE)
-        return self.colour / before
+        before, changed = self.colour, waveform.subcarrier_indices[differs]
+        colour = before.copy()
+        colour[changed] = np.clip(before[changed] * np.exp(logs[differs]), *_COLOUR_RANGE)
+        self.colour = colour
+        return colour / before
 
 
 class TxImage:
@@ -98,9 +103,13 @@ class TxImage:
         self._shapes = np.exp(-2j * np.pi * np.outer([-1, 0, 1], fft.fftfreq(size)))
         self._gains: Samples | None = None
 
+    @property
+    def matters(self) -> bool:
+        return self._gains is not None
+
     def of(self, sent: Samples) -> Samples | None:
         """As it is sent, or None if it is too weak to matter."""
-        return None if self._gains is None else self._mirrored(sent, self._gains)
+        return None if (gains := self._gains) is None else self._mirrored(sent, gains)
 
     def learn(self, sent: Samples, responses: Samples, received: Samples) -> None:
         """By least squares, from what the signal leaves of `received`, less the known image."""

@@ -131,7 +131,7 @@ class FrameBatch:
             self._detect(cancelled, None)
         self._weigh()
 
-    def believe(self, priors: dict[int, Floats]) -> None:
+    def set_priors(self, priors: dict[int, Floats]) -> None:
         """Takes a decoder's extrinsic LLRs for some frames, in the order in which they are sent."""
         if priors:
             self._priors = [priors.get(n, old) for n, old in enumerate(self._priors)]
@@ -159,14 +159,25 @@ class FrameBatch:
 
     def decide_again(self, cancelled: Cancelled, follows_phase: bool, with_means: bool) -> None:
         """With what `subtracted_from` used as the prior. If it `follows_phase`, the far end's phase
-        noise is looked for within the blocks too."""
-        samples = self._less_phase_noise(cancelled.samples) if follows_phase else cancelled.samples
+        noise is followed within the blocks too, where it has been found to matter."""
+        samples, spectrum = cancelled.samples, self._far_end.phase_spectrum
+        if follows_phase and spectrum:
+            heard, far = self._heard_and_rebuilt(samples)
+            samples = cancel_phase_noise(heard, far, spectrum, samples + far).samples
         spectra = self._far_end.spectra.analyse(self.windows, samples)
         if self._image is not None:
             spectra -= self._image * self.blocks.responses
         self.blocks = self.blocks._replace(spectra=spectra)
         self._detect(cancelled, self._prior)
         self._weigh(with_means)
+
+    def survey_phase_noise(self, without_si: Samples) -> None:
+        """Measures the far end's, on what `subtracted_from` rebuilt."""
+        first = max(int(self.windows[1][0]), 0)
+        heard, far = (x[first:][:_SPECTRUM_SAMPLES] for x in self._heard_and_rebuilt(without_si))
+        spectrum = fit_phase_spectrum(heard, far)
+        share = spectrum.variance * spectrum.power / power(heard - far).mean()
+        self._far_end.phase_spectrum = spectrum if share >= _WORTH_CORRECTING else None
 
     def phase_shares(self) -> Real:
         """How much of each frame's noise is the error in the SI's phase."""
@@ -258,16 +269,9 @@ class FrameBatch:
         steps = (self.windows[-1] - before) * self._format.waveform.samples_per_block
         self._phasors *= np.exp(-1j * steps[self.blocks.frame] * self._place)
 
-    def _less_phase_noise(self, samples: Samples) -> Samples:
-        residual = self._far_end.spectra.subtract(
-            self.windows, samples, self._sent, self.blocks.responses
-        )
+    def _heard_and_rebuilt(self, samples: Samples) -> tuple[Samples, Samples]:
+        """Both are zero outside the blocks' windows."""
+        responses = self.blocks.responses
+        residual = self._far_end.spectra.subtract(self.windows, samples, self._sent, responses)
         heard = samples * (residual != 0)
-        far, first = heard - residual, max(int(self.windows[1][0]), 0)
-        span = slice(first, first + _SPECTRUM_SAMPLES)
-        spectrum = fit_phase_spectrum(heard[span], far[span])
-        share = spectrum.variance * spectrum.power / power(residual[span]).mean()
-        self._far_end.has_phase_noise = share >= _WORTH_CORRECTING
-        if not self._far_end.has_phase_noise:
-            return samples
-        return cancel_phase_noise(heard, far, spectrum, samples + far).samples
+        return heard, heard - residual

@@ -1,12 +1,12 @@
 """The streaming canceller: it locks, trains, tracks, and trains again when it must."""
 
-from concurrent.futures import Future
 from functools import partial
 
 import numpy as np
 
 from ..core import checks
 from ..core.arrays import Samples, ratio_db
+from ..core.executors import INLINE, threads
 from ..core.history import History
 from ..core.paired import MAX_OWN_HISTORY, PairedStream
 from ..core.signals import Reader, usable
@@ -14,11 +14,11 @@ from ..core.status import Status
 from .acquisition import Acquisition
 from .clipping import clipping_of
 from .delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, DelaySearch, Echo, NoLock
-from .jobs import start_job
 from .model import SiModel
 from .nuisance import peak_density
 from .reference import MEMORY, ReferenceStage
 from .reference_fit import Streams
+from .supervisor import Fit, Supervisor
 from .tracking import MIN_LOOKAHEAD, SMOOTHER_MEMORY, STEP, Smoother, Totals, Tracker
 from .training import ModelChoice, checked_choice, pick, train
 from .training_data import MARGIN, MIN_TRAINING_SAMPLES
@@ -78,7 +78,7 @@ class Canceller(PairedStream):
         self._lookahead = lookahead_samples and checks.integer(
             "lookahead_samples, unless it is 0,", lookahead_samples, MIN_LOOKAHEAD, MAX_LOOKAHEAD
         )
-        self._job: Future[SiModel] | None = None
+        self._learn = (threads() if checks.flag("realtime", realtime) else INLINE).learn
         super().__init__(realtime)
 
     def reset(self) -> None:
@@ -96,22 +96,23 @@ class Canceller(PairedStream):
 
     def forget(self) -> None:
         """Drops the model and the delay, and starts again from the next epoch."""
-        self._job, self._reference_stage = None, ReferenceStage(self.realtime)
+        self._reference_stage = ReferenceStage(self._learn)
         self._reference_stage.begin_at(max(self._aligned_from, self._epoch_stop - self._epoch_len))
         self._tracker: Tracker | None = None
-        self._trained: SiModel | None = None
-        self._search, self._watchdog = DelaySearch(self._max_delay), Watchdog()
-        self._cause: str | None = None
+        self._supervisor = Supervisor[SiModel | None](
+            self._learn, DelaySearch(self._max_delay), None
+        )
+        self._watchdog, self._reference_gain = Watchdog(), 1.0
         self._warning: str | None = None
-        self._failures, self._reference_gain = 0, 1.0
         self._retrain_asked = self._is_quick = self._has_bypassed = self._has_slipped = False
 
     def retrain(self) -> None:
         """Trains on the epoch under way, even if frozen, and uses the result whatever it is."""
-        self._retrain_asked, self._job = True, None
+        self._retrain_asked = True
+        self._supervisor.drop_job()
 
     def expect_slip(self) -> None:
-        self._failures = 0
+        self._supervisor.expect_slip()
         self._watchdog.alarm()
 
     @property
@@ -129,9 +130,9 @@ class Canceller(PairedStream):
             rx_reduction_db=depth_db,
             clipping=self._clipping,
         )
-        if self._cause:
-            report.update({"state": "not locked", "cause": self._cause})
-        elif trained := self._trained:
+        if cause := self._supervisor.cause:
+            report.update({"state": "not locked", "cause": cause})
+        elif trained := self._supervisor.model:
             report["state"] = "tracking" if self.tracking else "frozen"
             report["model"], report["delay"] = str(trained), trained.delay
             if warning := self._warning or (None if self._has_slipped else trained.warning):
@@ -186,12 +187,12 @@ class Canceller(PairedStream):
             self._tracker.echoes.forget()
 
     def _end_epoch(self) -> None:
-        start, before = self._position - self._epoch_len, self._gist()
+        start, before = self._position - self._epoch_len, self._conditions()
         had_tracker = self._tracker is not None
         if start >= self._aligned_from:
             self._supervise()
         is_due = self._position - self._reported_at >= _STATUS_SAMPLES
-        if is_due or before != self._gist() or (self._has_bypassed and not self._warning):
+        if is_due or before != self._conditions() or (self._has_bypassed and not self._warning):
             epoch = (each.read(start, self._position) for each in (self._received, self._residual))
             self._clipping, warning = clipping_of(*epoch)
             self._warning = (
@@ -208,35 +209,36 @@ class Canceller(PairedStream):
         self._residual.forget_before(self._position)
         self._forget_own(self._position)
 
-    def _gist(self) -> tuple[object, ...]:
+    def _conditions(self) -> tuple[object, ...]:
         """A change in this is reported at once."""
-        return self._trained, self._cause, self._reference_stage.status()["reference"]
+        supervisor = self._supervisor
+        return supervisor.model, supervisor.cause, self._reference_stage.status()["reference"]
 
     @property
     def _memory(self) -> int:
         return SMOOTHER_MEMORY + MEMORY * self._has_reference
 
     def _supervise(self) -> None:
-        own_stop = self._training_own_stop(wide=True)
+        supervisor, own_stop = self._supervisor, self._training_own_stop(wide=True)
         wanted = self._tracker is None or self._review(self._tracker) or self._retrain_asked
         adapts = self._tracker is None or self.tracking or self._retrain_asked
         if self._has_reference and self._reference_stage.review(
             self._streams(self._own.until(own_stop), self._position),
             self._position - self._epoch_len,
             self._position,
-            self._search,
+            supervisor.search_at(self._position)._replace(is_lost=False),
             adapts,
         ):
             self._reference_stage.read_from(self._position - SMOOTHER_MEMORY)
             self._watchdog.alarm()
-            wanted, self._job = True, None
+            wanted = True
+            supervisor.drop_job()
         if not adapts:
             return  # frozen: a result that comes meanwhile waits
-        if wanted and self._job is None:
+        if wanted and not supervisor.is_busy:
             self._watchdog.training_begins(self._level)
-            self._job = self._start_training(own_stop)
-        if self._job is not None and self._job.done():
-            job, self._job = self._job, None
+            self._start_training(own_stop)
+        if job := supervisor.finished_job():
             try:
                 self._consider(job.result(), own_stop)
             except NoLock as cause:
@@ -269,40 +271,28 @@ class Canceller(PairedStream):
         self._level = totals.residual_energy / max(totals.active_steps, 1)
         self._cancellation_db = ratio_db(totals.received_energy, totals.residual_energy)
         self._measured_at = self._position
-
-    @property
-    def _is_broken(self) -> bool:
         least_db = min(_BROKEN_DB, max(self._trained_db - _BROKEN_DB, _LEAST_DB))
-        return self._tracker is None or self._cancellation_db < min(least_db, self._trained_db / 2)
-
-    def _next_search(self) -> DelaySearch:
-        # Every failure would otherwise pay for the wide search.
-        is_due = self._failures < 4 or self._failures % 16 == 0
-        return self._search._replace(is_lost=self._is_broken and is_due)
+        is_broken = self._cancellation_db < min(least_db, self._trained_db / 2)
+        self._supervisor.observe(Fit.BAD if is_broken else Fit.GOOD, self._position)
 
     def _training_own_stop(self, wide: bool) -> int:
         """How far the own stream counts for a training now. A lost echo may lie well ahead."""
-        search, last = self._next_search(), self._search.last
-        if wide and last and search.is_lost and self.tracking:
+        search = self._supervisor.search_at(self._position)
+        if wide and search.is_lost and self.tracking:
             return self._position - min(search.delays.start, 0)
-        return self._position - min(round(last.delay) if last else 0, 0)
+        return self._position - min(round(search.last.delay) if search.last else 0, 0)
 
-    def _start_training(self, own_stop: int) -> Future[SiModel]:
-        start, own = self._position - self._epoch_len, self._own.until(own_stop)
+    def _start_training(self, own_stop: int) -> None:
+        supervisor, own = self._supervisor, self._own.until(own_stop)
+        start = self._position - self._epoch_len
         # On a radio, a linear model or the one from before a slip comes first: that is quick.
         self._is_quick = (
-            self.realtime and self._track and self._is_broken and not self._retrain_asked
+            self.realtime and self._track and not (supervisor.is_locked or self._retrain_asked)
         )
-        work = partial(
-            _train,
-            self._input(own, self._position)(start, self._position),
-            own,
-            start,
-            self._next_search(),
-            None if self._is_quick else self._choice,
-            self._trained,
-        )
-        return start_job(work, self.realtime, NoLock)
+        received = self._input(own, self._position)(start, self._position)
+        search = supervisor.begin_search(self._position)
+        choice = None if self._is_quick else self._choice
+        supervisor.start(partial(_train, received, own, start, search, choice, supervisor.model))
 
     def _consider(self, candidate: SiModel, own_stop: int) -> None:
         """Tries a new model on the last epoch, and takes it if it does better there."""
@@ -323,39 +313,42 @@ class Canceller(PairedStream):
         better = _variance(new) + overfit < 0.98 * _variance(old)
         improved = bool(better or self._tracker is None or self._retrain_asked)
         if improved:
-            self._measure(tracker.take_totals())
+            totals = tracker.take_totals()
             tracker = tracker if self.tracking else self._new_tracker(candidate, stop)
             tracker.skip_to(self._position)
+            self._trained_db = ratio_db(totals.received_energy, totals.residual_energy)
             self._use(tracker, candidate)
+            self._measure(totals)
         self._watchdog.trained(self._level, improved)
         if improved and self._is_quick:
             self._watchdog.train_soon()
-        self._retrain_asked, self._failures = False, 0
+        else:
+            self._supervisor.trained()
+        self._retrain_asked = False
 
     def _new_tracker(self, model: SiModel, start: int) -> Tracker:
         return Smoother(model, start, self._lookahead) if self._lookahead else Tracker(model, start)
 
     def _use(self, tracker: Tracker, model: SiModel) -> None:
-        self._has_slipped |= bool(self._trained and not self._trained.warning)
-        self._tracker, self._trained, self._cause = tracker, model, None
-        self._search = self._search._replace(last=Echo(model.delay, model.frequency))
-        self._reference_gain, self._trained_db, self._has_bypassed = (
-            abs(tracker.gain),
-            self._cancellation_db,
-            False,
-        )
+        supervisor = self._supervisor
+        self._has_slipped |= bool(supervisor.model and not supervisor.model.warning)
+        supervisor.publish(model, Echo(model.delay, model.frequency))
+        if not supervisor.is_locked:
+            supervisor.acquired()
+        self._tracker, self._reference_gain, self._has_bypassed = tracker, abs(tracker.gain), False
 
     def _fail(self, cause: str) -> None:
-        self._failures += 1
-        if not self._is_broken:
-            self._watchdog.trained(self._level, improved=False)
-            return
         if self.own_lead >= MAX_OWN_HISTORY:
             cause = f"TX is over {MAX_OWN_HISTORY} samples ahead of RX: give both one start time"
-        self._tracker, self._cause = None, cause
+        self._supervisor.missed(cause)
+        if self._supervisor.is_locked:
+            self._watchdog.trained(self._level, improved=False)
+        else:
+            self._tracker = None
 
     def _forget_own(self, position: int) -> None:
-        memory = self._search.own_memory + MARGIN + max(self._epoch_len, self._memory)
+        memory = self._supervisor.search_at(position).own_memory + MARGIN
+        memory += max(self._epoch_len, self._memory)
         self._own.forget_before(position - memory)
 
 

@@ -1,123 +1,231 @@
-"""Keeps a model up to date from observations in which the far end's signal has been taken out."""
+"""The learn path's work on the self-interference: from a batch to a better `SiEstimate`."""
 
-from collections import deque
+from dataclasses import replace
+from typing import NamedTuple
 
-from ..core.arrays import Samples, ratio_db
-from ..core.signals import Reader
-from .fit_linear import solved
-from .model import DIRECT, SiModel
-from .tap_tracker import TapTracker
-from .training import (
-    LINEAR_PROBES,
-    NONLINEAR_PROBES,
-    WORTH_A_FIT,
-    ModelChoice,
-    candidates,
-    pick,
-    unexplained_share,
-)
-from .training_data import MIN_TRAINING_SAMPLES, Observation, TrainingData
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Real, Samples, power
+from ..core.signals import read
+from .acquisition import Acquisition
+from .aliases import fit_aliases
+from .batch import MIN_ACTIVE_RUNS, RUN, SiBatch
+from .delay_search import DelaySearch
+from .estimate import SiEstimate, SiTracks
+from .guard_band import GuardBand
+from .model import SiModel
+from .model_updates import KEPT_SAMPLES, ModelUpdates
+from .moving_echoes import EchoModes
+from .nuisance import burst_weights
+from .phase_smoother import fit_phase_spectrum
+from .tap_tracker import InnovationTest
+from .training import ModelChoice, candidates, pick
+from .training_data import Observation
 from .user_model import UserModel
 
-_KEPT_SAMPLES = 32_768
-# A far end that cannot be decided yet is part of the residual, beside which a model gains little.
-_TOLERANCE = 0.003
-# Once it has been fitted, a model is not fitted again for a probe that explains less than this.
-_WORTH_A_REFIT = 4 * WORTH_A_FIT
-# More than this is always worth another try: the last may have had too little of the own signal.
-_MAX_TOLERATED = 0.05
-# The model is tested when the residual has moved this far, or after so many observations.
-_LEVEL_CHANGE_DB, _OBSERVATIONS_A_TEST = 2.0, 16
-# Each test that a model passes doubles the observations until the next. Once it has earned the
-# longest rest, only a large gain is worth the time for which a training holds the stream up.
-_LONGEST_REST = 31
-# Taps that explain this share of the residual have stepped, and what came before is out of date.
-_STEP_SHARE = 0.25
+SEARCH_LEN = 16_384
+# A routine update reads this much. A first model needs `KEPT_SAMPLES`, to have seen the rare peaks
+# that an amplifier distorts most.
+_UPDATE_LEN = 8192
+_MIN_ALIAS_SAMPLES = 4096
+# Echoes that have moved this far above the residual bring their distortion into it.
+_STEP_RATIO = 300
+# Echoes whose changes within a batch are a smaller share of the residual stand still.
+_MOVING_SHARE = 0.02
+
+
+class Residual(NamedTuple):
+    """A span of a batch, once the SI and the far end's rebuilt signal are taken out."""
+
+    span: slice
+    samples: Samples
+    """Zero where that is unknown."""
+    far: Samples
+    """What was taken out as the far end's."""
 
 
 class Learner:
-    """The taps follow every observation. A score test on the last few decides when to train again.
+    """It takes one job at a time, and keeps nothing that another path reads.
 
     Args:
         reach: How many lags a filter may have before and after the strongest path.
     """
 
-    def __init__(self, choice: ModelChoice, reach: tuple[int, int], model: SiModel | None) -> None:
-        self._choice, self.reach = choice, reach
-        self._restart(model)
+    def __init__(self, choice: ModelChoice, reach: tuple[int, int]) -> None:
+        self._choice, self._reach = choice, reach
+        self._updates, self._mixer_test = ModelUpdates(choice, reach), InnovationTest()
+        self._aliases_are_due, self._fitted_at = True, 0
+        self._measured_samples = 0
 
-    def begin(self, data: TrainingData) -> SiModel:
-        """Starts again from the base model of an acquisition, or from a user's that it trains."""
-        model = data.base
-        if callable(self._choice) and not isinstance(model, UserModel):
-            model = pick(list(candidates(data, self._choice)), self._choice).model
-        self._restart(model)
-        return model
+    def acquire(self, batch: SiBatch, samples: Samples, search: DelaySearch) -> SiEstimate:
+        """Finds the own signal in `samples`, which may have gaps, or raises NoLock.
 
-    def _restart(self, model: SiModel | None) -> None:
-        self.model, self._taps = model, TapTracker()
-        self._kept: deque[tuple[int, Observation]] = deque()
-        self._tested_level = self._tested_count = self._tolerated_share = 0.0
-        self._untested = self._rest = 0
-        self._first_batch: int | None = None
-
-    def follow_taps(self, own: Reader, start: int, residual: Samples) -> float:
-        """As `TapTracker.follow`."""
-        assert self.model is not None
-        self.model, share = self._taps.follow(self.model, own, start, residual)
-        if share > _STEP_SHARE:
-            self._kept.clear()
-        return share
-
-    def train(self, observation: Observation, model: SiModel, batch: int, thorough: bool) -> float:
-        """Returns the share of the residual that a new model explains, or 0 if `model` stays.
-
-        An observation of the same `batch` as the last one replaces that.
+        The model is the earlier one if that still fits, and else linear or the user's.
         """
-        kept = self._kept
-        if kept and kept[-1][0] == batch:
-            kept.pop()
-        kept.append((batch, observation))
-        while len(kept) > 1 and sum(len(each.target) for _, each in kept) > _KEPT_SAMPLES:
-            kept.popleft()
-        count = sum(each.weights.sum() for _, each in kept)
-        self._untested += 1
-        self._first_batch = batch if self._first_batch is None else self._first_batch
-        is_late = self._untested >= max(_OBSERVATIONS_A_TEST, self._rest)
-        is_due = is_late or count > 1.5 * self._tested_count
-        has_moved = abs(ratio_db(observation.noise, self._tested_level)) > _LEVEL_CHANGE_DB
-        is_asked = (thorough or has_moved) and self._untested > self._rest
-        if count < MIN_TRAINING_SAMPLES / 2 or not (is_due or is_asked):
-            return 0.0
-        self._tested_level, self._tested_count, self._untested = observation.noise, count, 0
+        span = _best_span(batch, _known_runs(batch, samples), SEARCH_LEN)
+        stretch, earlier, mixer = batch.stretch, batch.estimate.model, batch.estimate.mixer
+        assert mixer
+        start = stretch.start + span.start
+        acquisition = Acquisition(samples[span], stretch.own, start, search, self._reach)
+        if earlier:
+            acquisition.resume(replace(earlier, rx_image=0j))
+        model = acquisition.data.base
+        if callable(self._choice) and not isinstance(model, UserModel):
+            model = pick(list(candidates(acquisition.data, self._choice)), self._choice).model
+        self._updates, self._measured_samples = ModelUpdates(self._choice, self._reach), 0
+        model = replace(model, dc=model.dc + mixer.dc / model.si_rms, rx_image=mixer.image)
+        return self._adopted(SiEstimate.around(model), batch, samples)
 
-        observations = [each for _, each in kept]
-        if self._rest == _LONGEST_REST:
-            self._tolerated_share = _MAX_TOLERATED
-        if batch != self._first_batch and not isinstance(model, UserModel):
-            observations = [_with_taps_of(model, each) for each in observations]
-            self._rest = min(2 * self._rest + 1, _LONGEST_REST)
-        data = TrainingData(model, observations, self.reach)
-        share = unexplained_share(data, model, probes := LINEAR_PROBES + NONLINEAR_PROBES)
-        if share < max(WORTH_A_FIT, self._tolerated_share):
-            return 0.0
-        trained = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
-        overfit = 2 * trained.weight_count / count
-        gain = 1 - overfit - data.error(trained, data.weights) / data.noise
-        if gain < WORTH_A_FIT:
-            self._tolerated_share = min(2 * share, _MAX_TOLERATED)  # no model can use it
-            return 0.0
-        left = unexplained_share(data, trained, probes)
-        self.model, self._taps, self._rest = trained, TapTracker(), 0
-        self._tolerated_share = min(max(2 * left, _WORTH_A_REFIT), _MAX_TOLERATED)
-        return gain
+    def span(self, batch: SiBatch, frames: list[tuple[int, int]], is_thorough: bool) -> slice:
+        """Where to learn: preferably under the far end's frames, which start and stop there."""
+        in_frames = np.zeros_like(batch.active)
+        for start, stop in frames:
+            in_frames[max(start, 0) // RUN : stop // RUN] = True
+        span = _best_span(batch, in_frames, KEPT_SAMPLES if is_thorough else _UPDATE_LEN)
+        # A recording may begin with the echo of samples from before its own stream.
+        model = batch.estimate.model
+        unknown = model.lags.stop - batch.stretch.start if model else 0
+        return slice(max(span.start, min(unknown // RUN * RUN + RUN, span.stop - RUN)), span.stop)
+
+    def update(
+        self,
+        batch: SiBatch,
+        residual: Residual,
+        less_far: Samples,
+        is_thorough: bool,
+        surveys: bool,
+    ) -> tuple[SiEstimate, float]:
+        """The next estimate, and the share of the residual that its changes explain.
+
+        `less_far` is the whole batch without the far end's signal, as far as that is known.
+        """
+        estimate, span = batch.estimate, residual.span
+        active = batch.active[span.start // RUN : span.stop // RUN]
+        has_echo = batch.model is not None and active.sum() >= MIN_ACTIVE_RUNS
+        left, has_stepped = self._with_steady_drift(batch, residual, has_echo)
+        activity = active.repeat(RUN) * 1.0 if has_echo else np.ones(len(left))
+        if not (weights := burst_weights(power(left), activity, left != 0)).any():
+            return estimate, 0.0
+        fitted, share = batch.corrected[span] - left, 0.0
+        if has_echo and not has_stepped:
+            if self._aliases_are_due and weights.sum() > _MIN_ALIAS_SAMPLES:
+                before = weights @ power(left)
+                estimate, left = self._refit_aliases(batch, span, left, weights)
+                share = max(float(1 - weights @ power(left) / before), 0.0)
+            model, gain = self._refit(batch, residual._replace(samples=left), weights, is_thorough)
+            if gain > 0:
+                around = SiEstimate.around(model)
+                estimate = replace(estimate, mixer=around.mixer, model=model)
+                return self._adopted(estimate, batch, less_far), share + gain
+        estimate, gain = self._follow(estimate, batch, span, fitted, left, weights, has_echo)
+        return self._surveyed(estimate, batch, less_far) if surveys else estimate, share + gain
+
+    def _surveyed(self, estimate: SiEstimate, batch: SiBatch, less_far: Samples) -> SiEstimate:
+        """With the spectra of the phase noise and of the own signal, and the echoes' modes."""
+        if not (batch.model and batch.is_active):
+            return estimate
+        span = _best_span(batch, _known_runs(batch, less_far), KEPT_SAMPLES)
+        estimate = replace(estimate, spectrum=fit_phase_spectrum(less_far[span], batch.echo[span]))
+        modes, moving = estimate.modes, batch.moving
+        if modes is None or self._measured_samples < _UPDATE_LEN:
+            self._measured_samples = RUN * int(batch.active[span.start // RUN :].sum())
+            own = batch.own_around(batch.model)[span]
+            return replace(estimate, guard=GuardBand(own), modes=EchoModes.of(own))
+        if moving and moving.signal is not None and modes is batch.estimate.modes:
+            return replace(estimate, modes=modes.turned_to(moving.gains, moving.weights))
+        return estimate
+
+    def _adopted(self, estimate: SiEstimate, batch: SiBatch, less_far: Samples) -> SiEstimate:
+        """With a new model, whose residual shows the phase noise better than the old one's."""
+        assert estimate.model
+        self._aliases_are_due, self._fitted_at = True, batch.stretch.start
+        self._mixer_test = InnovationTest()
+        anew = SiBatch(batch.stretch, estimate, SiTracks(estimate.model.frequency))
+        less_far = (less_far - batch.corrected + anew.corrected) * (less_far != 0)
+        return self._surveyed(estimate, anew, less_far)
+
+    def _with_steady_drift(
+        self, batch: SiBatch, residual: Residual, has_echo: bool
+    ) -> tuple[Samples, bool]:
+        """Echoes that move stay out of the residual, or no two observations would agree. A step
+        goes in, and so do a new model's own errors. Also returns whether there was a step."""
+        moving, left = batch.moving, residual.samples
+        if not (has_echo and moving and moving.signal is not None):
+            return left, False
+        drift = moving.signal[residual.span]
+        has_stepped = bool(power(drift).mean() > _STEP_RATIO * power(left).mean())
+        is_error = batch.stretch.start == self._fitted_at and moving.moving_share() < _MOVING_SHARE
+        return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
+
+    def _refit(
+        self, batch: SiBatch, residual: Residual, weights: Real, is_thorough: bool
+    ) -> tuple[SiModel, float]:
+        (span, left, far), start, guard = residual, batch.stretch.start, batch.estimate.guard
+        model = batch.estimate.whole_model(batch.tracks.frequency)
+        scale = np.float32(1 / model.si_rms)
+        left = guard.quieted(left) if guard and model.cascade else left
+        observation = Observation.of(
+            model,
+            batch.stretch.own.read,
+            start + span.start,
+            batch.unturned[span],
+            batch.phasors(span),
+            left * scale,
+            weights,
+            far * scale,
+        )
+        return self._updates.refit(model, observation, start, is_thorough)
+
+    def _refit_aliases(
+        self, batch: SiBatch, span: slice, residual: Samples, weights: Real
+    ) -> tuple[SiEstimate, Samples]:
+        """Also returns the residual that the new ones leave."""
+        model, own, start = batch.model, batch.stretch.own.read, batch.stretch.start + span.start
+        assert model
+        gains = batch.phasors(span) * np.float32(model.si_rms)
+        left = residual / gains if batch.aliased is None else residual / gains + batch.aliased[span]
+        self._aliases_are_due = False
+        if aliases := fit_aliases(model, own, start, left, weights):
+            left = left - read(aliases, own, start, start + len(left))
+        return replace(batch.estimate, aliases=aliases), left * gains * (residual != 0)
+
+    def _follow(
+        self,
+        estimate: SiEstimate,
+        batch: SiBatch,
+        span: slice,
+        fitted: Samples,
+        residual: Samples,
+        weights: Real,
+        has_echo: bool,
+    ) -> tuple[SiEstimate, float]:
+        """Moves the RX mixer, which shows while this node is silent too, and the model's taps."""
+        assert estimate.mixer
+        with_dc = residual if batch.tones is None else residual + batch.tones[span]
+        fitted = fitted - (with_dc - residual)  # the image of a tone at DC would pass for DC
+        mixer, share = estimate.mixer.refitted(fitted, with_dc, weights, self._mixer_test)
+        if not (has_echo and (model := estimate.model)):
+            return replace(estimate, mixer=mixer), share
+        left = residual - (mixer.image - estimate.mixer.image) * fitted.conj()
+        left = left * (weights > 0.1) * batch.phasors(span).conj() / model.si_rms
+        model, moved = self._updates.follow_taps(
+            model,
+            batch.stretch.own.read,
+            batch.stretch.start + span.start,
+            left.astype(np.complex64),
+        )
+        return replace(estimate, mixer=mixer, model=model), share + moved
 
 
-def _with_taps_of(model: SiModel, observation: Observation) -> Observation:
-    """As if the channel had been the model's. Taps that move are no reason to train again."""
-    data, lags = TrainingData(model, [observation]), model.branches[0].lags
-    columns = {"dc": data.columns["dc"]}
-    fit = data.fit([DIRECT], lags, columns, data.residual(model), model.radiated)
-    (move,), _ = solved(fit, [DIRECT], [lags], columns, True)
-    moved = data.read(model.radiated.filtered(move.taps, move.first_lag))
-    return observation._replace(target=observation.target - moved)
+def _known_runs(batch: SiBatch, samples: Samples) -> NDArray[np.bool_]:
+    return samples[: len(batch.active) * RUN : RUN] != 0
+
+
+def _best_span(batch: SiBatch, preferred: NDArray[np.bool_], length: int) -> slice:
+    """The latest stretch that has the most of the own signal, in `preferred` runs above all."""
+    scores = np.concatenate([[0], np.cumsum((1 + 20 * batch.active) * (1 + 3 * preferred))])
+    runs = min(length // RUN, len(batch.active))
+    totals = scores[runs:] - scores[: len(scores) - runs]
+    first = len(totals) - 1 - int(totals[::-1].argmax())
+    return slice(first * RUN, (first + runs) * RUN)

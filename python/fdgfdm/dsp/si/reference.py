@@ -1,16 +1,16 @@
 """Decides when a reference receiver is used, and when its correction is fitted again."""
 
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Samples, ratio_db
+from ..core.executors import INLINE
 from ..core.history import History
 from ..core.status import ReferenceState, Status
 from .clipping import clipped
 from .delay_search import DelaySearch
-from .jobs import start_job
 from .nuisance import blanked
 from .reference_fit import REACH, Correction, Streams, Unusable, fit_correction
 
@@ -29,14 +29,10 @@ _LEVEL_CHANGE_DB = 6.0
 
 
 class ReferenceStage:
-    """Takes what the own samples cannot predict out of the received stream, before the SI's model.
+    """Takes what the own samples cannot predict out of the received stream."""
 
-    Attributes:
-        on_thread: Whether to fit on another thread.
-    """
-
-    def __init__(self, on_thread: bool = False) -> None:
-        self.on_thread = on_thread
+    def __init__(self, learn: Executor = INLINE.learn) -> None:
+        self._learn = learn
         self._state: ReferenceState = "training"
         self._cause, self._level_db = "", 0.0
         self._correction: Correction | None = None
@@ -150,9 +146,7 @@ class ReferenceStage:
         self._spacing = min(self._spacing * (8 if earlier and is_full else 2), _LAST_SPACING)
         self._fitted_at, self._fit_at, self._is_stale = stop, stop + self._spacing, False
         held = Streams(*(each.until(each.stop) for each in streams))
-        self._job = start_job(
-            lambda: fit_correction(held, start, stop, search, earlier), self.on_thread, Unusable
-        )
+        self._job = self._learn.submit(fit_correction, held, start, stop, search, earlier)
 
 
 def _next_hop(position: int) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.dsp.si import learner
+from gnuradio.fdgfdm.dsp.si import model_updates
 from station_support import CLEAN, Pair
 
 from support import pieces, power_db
@@ -144,9 +144,11 @@ def test_the_mode_follows_the_snr_down_and_up_unless_it_is_fixed():
 
 
 def test_an_echo_that_moves_between_beacons_does_not_make_it_train_again(monkeypatch):
-    pair, trainings, candidates = Pair(dsp.preset("field", RATE)), [], learner.candidates
+    pair, trainings, candidates = Pair(dsp.preset("field", RATE)), [], model_updates.candidates
     pair.run(0.1)
-    monkeypatch.setattr(learner, "candidates", lambda *a: trainings.append(a) or candidates(*a))
+    monkeypatch.setattr(
+        model_updates, "candidates", lambda *a: trainings.append(a) or candidates(*a)
+    )
     depths_db = []
     for _ in range(10):
         pair.run(0.04)

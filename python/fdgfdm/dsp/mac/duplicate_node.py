@@ -12,7 +12,7 @@ _SIGHTINGS = 3
 _REMEMBERED_FRAMES = 1024
 
 
-class NamesakeWatch:
+class DuplicateNodeWatch:
     """Looks for the own preamble where no echo of an own frame can be."""
 
     def __init__(self, own_format: FrameFormat, max_delay: int) -> None:
@@ -33,7 +33,8 @@ class NamesakeWatch:
         with np.errstate(all="ignore"):
             found = self._synchronizer.find(samples)[0] + position
         centre, reach = (0, self._max_delay) if delay is None else (delay, 0)
-        distances = np.abs(np.subtract.outer(found - centre, np.array(self._starts)))
+        # Copied first, as the radio path goes on noting frames.
+        distances = np.abs(np.subtract.outer(found - centre, np.array(self._starts.copy())))
         self._sightings += np.count_nonzero((distances > reach + self._slack).all(axis=1))
 
     def forget(self) -> None:

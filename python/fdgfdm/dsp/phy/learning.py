@@ -1,0 +1,181 @@
+"""The receiver's learn path: when a batch is worth learning from, and the job that does so."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Samples
+from ..core.backoff import Backoff
+from ..modem.symbols import BITS_PER_SYMBOL
+from ..si.batch import Effort
+from ..si.delay_search import DelaySearch, NoLock
+from ..si.estimate import SiEstimate, SiTracks
+from ..si.learner import Learner, Residual
+from .decoder import Decoding
+from .frame import Decoded
+from .monitor import Levels
+
+# One job decodes its batch at most so often, and fits a model at most once for each.
+_MAX_ROUNDS = 5
+# While every packet arrives, updates back off from this spacing to once in so many batches.
+_ROUTINE_SPACING, _MOST_BATCHES = 1 << 18, 16
+# While frames fail, or none comes, they back off between these.
+_URGENT_SPACINGS = 1 << 15, 1 << 17
+# A routine update looks this often for impairments that the passes are not following.
+_SURVEY_SPACING = 1 << 21
+# A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
+_CLOCK_CHANGE_SAMPLES = 0.01
+# So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
+_WORTH_DECODING, _WORTH_UPDATING = 0.05, 0.02
+# This far above 3 dB a bit, under 1% of the symbols are decided wrongly.
+_SURE_MARGIN_DB = 5.0
+
+
+class Lesson(NamedTuple):
+    """What a job has learnt.
+
+    Attributes:
+        decoding: The job's batch, as it was decoded last.
+        share: Of the residual, that the last update explained.
+        is_acquired, cause: Whether a search found the echo; or why it did not.
+    """
+
+    decoding: Decoding
+    estimate: SiEstimate
+    levels: Levels | None = None
+    share: float = 0.0
+    is_acquired: bool = False
+    cause: str | None = None
+
+
+class UpdateSchedule:
+    """Model updates back off while they stop helping. Positions are the batches' ends."""
+
+    def __init__(self, batch_len: int) -> None:
+        self._routine, self._urgent, self._batch_len = Backoff(), Backoff(), batch_len
+
+    @property
+    def levels_life(self) -> int:
+        """For how long a measurement holds: until the next one is overdue."""
+        return max(self._routine.spacing, _ROUTINE_SPACING) + max(self._batch_len, 1 << 17)
+
+    def is_due(self, result: Decoded, position: int) -> bool:
+        if result.unfinished and not (result.frames or result.unreadable):
+            return False
+        is_urgent = not result.is_whole and position >= self._urgent.due_at
+        return is_urgent or position >= self._routine.due_at or _clock_has_moved(result)
+
+    def note(self, lesson: Lesson) -> None:
+        position, result = lesson.decoding.si.stretch.stop, lesson.decoding.result
+        if lesson.is_acquired or lesson.share >= _WORTH_UPDATING or not result.is_whole:
+            self._routine.reset()
+        if lesson.is_acquired or lesson.share >= _WORTH_UPDATING or result.is_whole:
+            self._urgent.reset()
+        else:
+            self._urgent.defer(position, *_URGENT_SPACINGS)
+        longest = max(_ROUTINE_SPACING, _MOST_BATCHES * self._batch_len)
+        self._routine.defer(position, _ROUTINE_SPACING, longest)
+
+
+class Learning:
+    """The jobs of the learn path, which run one at a time."""
+
+    def __init__(self, learner: Learner) -> None:
+        self._learner, self._survey_at = learner, 0
+
+    def search(self, decoding: Decoding, search: DelaySearch, decodes_again: bool) -> Lesson:
+        """Tries beneath the far end's frames first, which finds much weaker SI."""
+        si, cause = decoding.si, ""
+        with np.errstate(all="ignore"):
+            for samples in (decoding.without_far_end(), si.corrected):
+                try:
+                    estimate = samples is not None and self._learner.acquire(si, samples, search)
+                except NoLock as error:
+                    estimate, cause = None, str(error)
+                if estimate and decodes_again:
+                    again = decoding.anew(estimate, first_tracks(estimate, si.stretch.stop))
+                    return self.update(again, True, True)._replace(is_acquired=True)
+                if estimate:
+                    return Lesson(decoding, estimate, is_acquired=True)
+        # Packets arrive with no SI to lock to, and that is no fault.
+        cause = "" if decoding.result.good else cause
+        return self.update(decoding, False, decodes_again)._replace(cause=cause)
+
+    def update(self, decoding: Decoding, is_training: bool, decodes_again: bool) -> Lesson:
+        """If it `decodes_again`, it does so for as long as that teaches something."""
+        # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
+        with np.errstate(all="ignore"):
+            for number in range(_MAX_ROUNDS):
+                lesson, result = self._update(decoding, is_training or number > 0), decoding.result
+                # Decoding again would only tidy the symbols, which count only without LDPC.
+                is_done = result.is_whole and result.is_ldpc and not is_training
+                has_learnt = lesson.share > _WORTH_DECODING * result.all_good
+                is_worth_it = (has_learnt or _clock_has_moved(result)) and not is_done
+                if not (decodes_again and is_worth_it) or number == _MAX_ROUNDS - 1:
+                    break
+                decoding = decoding.anew(lesson.estimate, decoding.si.tracks)
+        return lesson
+
+    def _update(self, decoding: Decoding, is_thorough: bool) -> Lesson:
+        si, result, followed = decoding.si, decoding.result, _impairments(decoding)
+        span = self._learner.span(si, result.extents, is_thorough)
+        if surveys := is_thorough or not result.all_good or si.stretch.stop >= self._survey_at:
+            self._survey_at = si.stretch.stop + _SURVEY_SPACING
+        residual, less_far = _split(decoding, span, surveys)
+        # A far end that could not be taken out would count as SI.
+        shows_si = si.model and si.is_active and (residual.far.any() or not result.frames)
+        echo_power = si.phase_noise.power if shows_si else None
+        levels = Levels.of(si.stretch.raw[span], result.cancelled[span], residual, echo_power)
+        estimate, share = self._learner.update(si, residual, less_far, is_thorough, surveys)
+        has_found = any(np.greater(_impairments(decoding), followed))
+        return Lesson(decoding, estimate, levels, max(share, 2 * _WORTH_DECODING * has_found))
+
+
+def first_tracks(estimate: SiEstimate, stop: int) -> SiTracks:
+    """Up to `stop`, a new model's errors are followed as if they were echoes that move."""
+    return SiTracks(estimate.model.frequency if estimate.model else 0.0, echoes_until=stop)
+
+
+def _clock_has_moved(result: Decoded) -> bool:
+    return result.clock_change > _CLOCK_CHANGE_SAMPLES and not (result.is_whole and result.is_ldpc)
+
+
+def _impairments(decoding: Decoding) -> list[bool]:
+    """Which of the rare ones the passes follow."""
+    far_end, start, tracks = decoding.far_end, decoding.si.stretch.start, decoding.si.tracks
+    has_phase_noise = far_end.phase_spectrum is not None and decoding.result.has_failures
+    drifts = start < tracks.echoes_until, start < tracks.tones_until
+    return [far_end.image.matters, has_phase_noise, *drifts]
+
+
+def _split(decoding: Decoding, span: slice, surveys: bool) -> tuple[Residual, Samples]:
+    """The residual in `span`, and the whole batch less the far end as far as that is known.
+
+    A frame with many wrong decisions stays in, as noise: they would hide a model's faults.
+    """
+    si, result = decoding.si, decoding.result
+    residual = result.cancelled[span].copy()
+    far = np.zeros_like(residual)
+    if (less_far := decoding.without_far_end(surveys)) is None:
+        less_far = si.corrected
+        if surveys:
+            residual = si.cancel_again(less_far, Effort.SURVEY).samples[span]
+    else:
+        is_known = less_far[span] != 0
+        rebuilt = (si.corrected[span] - less_far[span]) * is_known
+        effort = Effort.SURVEY if surveys else Effort.THOROUGH
+        without_si = si.cancel_again(less_far, effort).samples
+        if surveys:
+            decoding.survey_phase_noise(without_si)
+        left = (without_si[span] - rebuilt) * is_known
+        for (start, stop), frame in zip(result.extents, result.frames, strict=False):
+            sure_db = 3 * BITS_PER_SYMBOL[frame.header.modulation] + _SURE_MARGIN_DB
+            if frame.sinr_db > sure_db or (frame.crc_ok and frame.header.code_rate):
+                inside = slice(max(start - span.start, 0), max(stop - span.start, 0))
+                far[inside], residual[inside] = rebuilt[inside], left[inside]
+            else:  # what every frame repeats would pass for an echo of what the own ones do
+                stop = start + decoding.far_end.format.frame_len(frame.header.version, 0)
+                residual[max(start - span.start, 0) : max(stop - span.start, 0)] = 0
+    if result.unfinished:
+        residual[max(result.unfinished[0] - span.start, 0) :] = 0
+    return Residual(span, residual, far), less_far

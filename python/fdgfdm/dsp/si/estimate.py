@@ -1,0 +1,76 @@
+"""What the receiver knows of the self-interference between two batches. Both are immutable."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ..core.signals import Signal
+from .delay_search import Echo
+from .guard_band import GuardBand
+from .model import SiModel
+from .moving_echoes import EchoModes, EchoTrack
+from .phase_smoother import PhaseSpectrum
+from .rx_mixer import RxMixer
+
+# Until it is measured, the phase noise is taken for a common PLL's.
+_USUAL_POLE, _USUAL_VARIANCE = 0.9, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class SiEstimate:
+    """All that the learner publishes. What has not been measured yet is None.
+
+    Attributes:
+        mixer: It stands in for the model's own DC and RX image.
+        aliases: Adds to the model's echo.
+    """
+
+    mixer: RxMixer | None = None
+    model: SiModel | None = None
+    spectrum: PhaseSpectrum = PhaseSpectrum(0.0, 0.0, 0.0)  # noqa: RUF009 (a tuple)
+    aliases: Signal | None = None
+    guard: GuardBand | None = None
+    modes: EchoModes | None = None
+
+    @classmethod
+    def around(cls, model: SiModel) -> "SiEstimate":
+        spectrum = PhaseSpectrum(_USUAL_POLE, _USUAL_VARIANCE, model.si_rms**2)
+        return cls(RxMixer(model.dc * model.si_rms, model.rx_image), model, spectrum)
+
+    @property
+    def echo(self) -> Echo | None:
+        return Echo(self.model.delay, self.model.frequency) if self.model else None
+
+    def whole_model(self, frequency: float) -> SiModel:
+        """With the RX mixer and this carrier offset in it."""
+        assert self.model
+        assert self.mixer
+        dc, rx_image = self.mixer.dc / self.model.si_rms, self.mixer.image
+        return replace(self.model, dc=dc, rx_image=rx_image, frequency=frequency)
+
+
+class SiTracks(NamedTuple):
+    """What each batch's passes hand to the next batch's.
+
+    Attributes:
+        frequency: The echo's carrier offset, in radians a sample.
+        estimate: The one against which `echoes` were followed.
+        echoes_until, tones_until: Before these positions, every pass follows them.
+    """
+
+    frequency: float = 0.0
+    estimate: SiEstimate | None = None
+    echoes: EchoTrack | None = None
+    echoes_until: int = 0
+    tones_until: int = 0
+
+    def echoes_for(self, estimate: SiEstimate) -> EchoTrack | None:
+        old = self.estimate
+        holds = old and old.model is estimate.model and old.modes is estimate.modes
+        return self.echoes if holds else None
+
+    def with_findings_of(self, older: "SiTracks") -> "SiTracks":
+        """Another path may find an impairment in a batch after later ones have been begun."""
+        return self._replace(
+            echoes_until=max(self.echoes_until, older.echoes_until),
+            tones_until=max(self.tones_until, older.tones_until),
+        )

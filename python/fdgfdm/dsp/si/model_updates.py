@@ -1,0 +1,118 @@
+"""Keeps a model up to date from observations in which the far end's signal has been taken out."""
+
+from collections import deque
+
+from ..core.arrays import Samples
+from ..core.signals import Reader
+from .fit_linear import solved
+from .model import DIRECT, SiModel
+from .tap_tracker import TapTracker
+from .training import (
+    LINEAR_PROBES,
+    NONLINEAR_PROBES,
+    WORTH_A_FIT,
+    ModelChoice,
+    candidates,
+    pick,
+    unexplained_share,
+)
+from .training_data import MIN_TRAINING_SAMPLES, Observation, TrainingData
+from .user_model import UserModel
+from .watchdog import Watchdog
+
+KEPT_SAMPLES = 32_768
+"""A fit reads no more, which bounds its cost."""
+
+# A far end that cannot be decided yet is part of the residual, beside which a model gains little.
+_TOLERANCE = 0.003
+# Once it has been fitted, a model is not fitted again for a probe that explains less than this.
+_WORTH_A_REFIT = 4 * WORTH_A_FIT
+# More than this is always worth another try: the last may have had too little of the own signal.
+_MAX_TOLERATED = 0.05
+# The model is tested again once there are this many times the samples to test it on.
+_MORE_SAMPLES = 1.5
+# Taps that explain this share of the residual have stepped, and what came before is out of date.
+_STEP_SHARE = 0.25
+
+
+class ModelUpdates:
+    """The taps follow every observation. A score test on the last few decides whether to fit anew.
+
+    Args:
+        reach: How many lags a filter may have before and after the strongest path.
+    """
+
+    def __init__(self, choice: ModelChoice, reach: tuple[int, int]) -> None:
+        self._choice, self._reach = choice, reach
+        self._taps, self._watchdog = TapTracker(), Watchdog()
+        self._kept: deque[tuple[int, Observation]] = deque()
+        self._tested_count = self._tolerated_share = 0.0
+        self._first_batch: int | None = None
+
+    def follow_taps(
+        self, model: SiModel, own: Reader, start: int, residual: Samples
+    ) -> tuple[SiModel, float]:
+        """As `TapTracker.follow`."""
+        model, share = self._taps.follow(model, own, start, residual)
+        if share > _STEP_SHARE:
+            self._kept.clear()
+            self._tested_count = 0.0
+        return model, share
+
+    def refit(
+        self, model: SiModel, observation: Observation, batch: int, is_settling: bool
+    ) -> tuple[SiModel, float]:
+        """A better model and the share of the residual that it explains; or `model` and 0.
+
+        An observation of the same `batch` as the last one replaces that. While the batch
+        `is_settling`, the last change may have uncovered more, and so the model is always tested.
+        """
+        count, watchdog = self._keep(observation, batch), self._watchdog
+        if is_settling or count > _MORE_SAMPLES * self._tested_count:
+            watchdog.train_soon()
+        watchdog.calm()
+        if count < MIN_TRAINING_SAMPLES / 2 or not watchdog.wants_training(observation.noise):
+            return model, 0.0
+        watchdog.training_begins(observation.noise)
+        self._tested_count = max(count, self._tested_count)
+        observations = [each for _, each in self._kept]
+        if batch != self._first_batch and not isinstance(model, UserModel):
+            observations = [_with_taps_of(model, each) for each in observations]
+        better, gain = self._better(TrainingData(model, observations, self._reach), count)
+        watchdog.trained(observation.noise * (1 - gain), improved=gain > _MAX_TOLERATED)
+        return better, gain
+
+    def _keep(self, observation: Observation, batch: int) -> float:
+        """Returns how many samples are now kept."""
+        kept = self._kept
+        if kept and kept[-1][0] == batch:
+            kept.pop()
+        kept.append((batch, observation))
+        while len(kept) > 1 and sum(len(each.target) for _, each in kept) > KEPT_SAMPLES:
+            kept.popleft()
+        self._first_batch = batch if self._first_batch is None else self._first_batch
+        return float(sum(each.weights.sum() for _, each in kept))
+
+    def _better(self, data: TrainingData, count: float) -> tuple[SiModel, float]:
+        share = unexplained_share(data, data.base, probes := LINEAR_PROBES + NONLINEAR_PROBES)
+        if share < max(WORTH_A_FIT, self._tolerated_share):
+            return data.base, 0.0
+        trained = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
+        overfit = 2 * trained.weight_count / count
+        gain = 1 - overfit - data.error(trained, data.weights) / data.noise
+        if gain < WORTH_A_FIT:
+            self._tolerated_share = min(2 * share, _MAX_TOLERATED)  # no model can use it
+            return data.base, 0.0
+        left, self._taps = unexplained_share(data, trained, probes), TapTracker()
+        self._tolerated_share = min(max(2 * left, _WORTH_A_REFIT), _MAX_TOLERATED)
+        return trained, gain
+
+
+def _with_taps_of(model: SiModel, observation: Observation) -> Observation:
+    """As if the channel had been the model's. Taps that move are no reason to train again."""
+    data, lags = TrainingData(model, [observation]), model.branches[0].lags
+    columns = {"dc": data.columns["dc"]}
+    fit = data.fit([DIRECT], lags, columns, data.residual(model), model.radiated)
+    (move,), _ = solved(fit, [DIRECT], [lags], columns, True)
+    moved = data.read(model.radiated.filtered(move.taps, move.first_lag))
+    return observation._replace(target=observation.target - moved)
