@@ -1,6 +1,7 @@
 #include <gnuradio/fdgfdm/gain_smoother.h>
 
-#include <algorithm>
+#include "simd.h"
+
 #include <cmath>
 #include <limits>
 
@@ -10,68 +11,67 @@ namespace
 {
 
 using Gain = std::complex<double>;
+constexpr std::size_t choices = GainSmoother::choices;
+// NOLINTNEXTLINE(modernize-use-using): as in simd.h
+typedef double Choices __attribute__((vector_size(choices * sizeof(double))));
 
 struct Point {
     Gain value;
     Gain slope;
 };
 
-GainState predicted(GainState state, double time, double process_noise)
-{
-    const double step = time - state.time;
-    const double drive = process_noise * step;
-    state.value += step * state.slope;
-    state.value_variance +=
-        step * (2 * state.covariance + step * (state.slope_variance + drive / 3));
-    state.covariance += step * (state.slope_variance + drive / 2);
-    state.slope_variance += drive;
-    state.time = time;
-    return state;
-}
+/// For one process noise, or for all of them side by side.
+template <class Number>
+struct Filter {
+    Number value_re, value_im, slope_re, slope_im;
+    Number value_variance, covariance, slope_variance;
 
-/// The innovations' squares over their variances, and those variances over the noise's.
-struct Misfit {
-    double squares = 0;
-    double product = 1;
-    double logs = 0;
-
-    void add(double square, double ratio)
+    Filter(const GainState& state, const Number& zero)
+        : value_re(zero + state.value.real()), value_im(zero + state.value.imag()),
+          slope_re(zero + state.slope.real()), slope_im(zero + state.slope.imag()),
+          value_variance(zero + state.value_variance), covariance(zero + state.covariance),
+          slope_variance(zero + state.slope_variance)
     {
-        squares += square;
-        // A logarithm takes as long as the rest of a step.
-        if ((product *= ratio) > 1e100) {
-            logs += std::log(product);
-            product = 1;
-        }
     }
 
-    [[nodiscard]] double nats() const { return squares + logs + std::log(product); }
-};
+    void predict(double step, const Number& process_noise)
+    {
+        const Number drive = process_noise * step;
+        value_re += step * slope_re;
+        value_im += step * slope_im;
+        value_variance += step * (2 * covariance + step * (slope_variance + drive * (1.0 / 3)));
+        covariance += step * (slope_variance + drive * 0.5);
+        slope_variance += drive;
+    }
 
-void correct(GainState& state, Gain measured, double weight, Misfit& misfit)
-{
-    const double ratio = 1 + state.value_variance * weight;
-    const double kept = 1 / ratio;
-    const double precision = weight * kept;
-    const Gain innovation = measured - state.value;
-    misfit.add((innovation.real() * innovation.real() + innovation.imag() * innovation.imag()) *
-                   precision,
-               ratio);
-    state.value += innovation * (state.value_variance * precision);
-    state.slope += innovation * (state.covariance * precision);
-    state.slope_variance -= state.covariance * state.covariance * precision;
-    state.value_variance *= kept;
-    state.covariance *= kept;
-}
+    /// Returns the innovation's square over its variance. `ratio` is that variance times `weight`.
+    Number correct(Sample measured, double weight, Number& ratio)
+    {
+        ratio = 1 + value_variance * weight;
+        const Number kept = 1 / ratio;
+        const Number precision = weight * kept;
+        const Number error_re = double{measured.real()} - value_re;
+        const Number error_im = double{measured.imag()} - value_im;
+        value_re += error_re * value_variance * precision;
+        value_im += error_im * value_variance * precision;
+        slope_re += error_re * covariance * precision;
+        slope_im += error_im * covariance * precision;
+        slope_variance -= covariance * covariance * precision;
+        value_variance *= kept;
+        covariance *= kept;
+        return (error_re * error_re + error_im * error_im) * precision;
+    }
+};
 
 /// The smoothed state at `state`'s time, from that at a later one.
 Point smoothed(const GainState& state, const Point& later, double time, double process_noise)
 {
-    const GainState ahead = predicted(state, time, process_noise);
+    Filter<double> ahead(state, 0);
+    ahead.predict(time - state.time, process_noise);
     const double determinant =
         ahead.value_variance * ahead.slope_variance - ahead.covariance * ahead.covariance;
-    const Gain value_error = later.value - ahead.value;
-    const Gain slope_error = later.slope - ahead.slope;
+    const Gain value_error = later.value - Gain{ahead.value_re, ahead.value_im};
+    const Gain slope_error = later.slope - state.slope;
     const Gain by_value =
         (ahead.slope_variance * value_error - ahead.covariance * slope_error) / determinant;
     const Gain by_slope =
@@ -91,37 +91,54 @@ Gain between(const Point& early, const Point& late, double span, double share)
 
 } // namespace
 
+std::size_t
+GainSmoother::choose(const GainState& prior, const Sample* values, std::size_t stride) const
+{
+    Choices noises{};
+    for (std::size_t k = 0; k < choices; ++k) {
+        noises[k] = process_noises[k];
+    }
+    Choices squares{};
+    simd::Floats<choices> logs{};
+    simd::vectorised([&](auto /*lanes*/) {
+        Filter<Choices> filters(prior, Choices{});
+        Choices ratios{};
+        for (std::size_t n = 0; n < count; ++n) {
+            filters.predict(times[n] - (n == 0 ? prior.time : times[n - 1]), noises);
+            squares += filters.correct(values[n * stride], weights[n], ratios);
+            logs += simd::log(__builtin_convertvector(ratios, simd::Floats<choices>));
+        }
+    });
+    double least = std::numeric_limits<double>::infinity();
+    std::size_t best = 0;
+    for (std::size_t k = 0; k < choices; ++k) {
+        const double distance = std::abs(static_cast<double>(k) - prior.choice);
+        if (const double nats = squares[k] + logs[k] + switching_cost * distance; nats < least) {
+            least = nats;
+            best = k;
+        }
+    }
+    return best;
+}
+
 void GainSmoother::filter(const GainState& prior,
                           const Sample* values,
                           GainState* filtered,
                           std::size_t stride) const
 {
-    // Side by side, as each recursion alone would wait for its division.
-    thread_local std::vector<GainState> states;
-    thread_local std::vector<Misfit> misfits;
-    states.assign(process_noises.size(), prior);
-    misfits.assign(process_noises.size(), {});
+    const std::size_t choice = choose(prior, values, stride);
+    Filter<double> state(prior, 0);
+    double ratio = 0;
     for (std::size_t n = 0; n < count; ++n) {
-        for (std::size_t k = 0; k < states.size(); ++k) {
-            states[k] = predicted(states[k], times[n], process_noises[k]);
-            correct(states[k], values[n * stride], weights[n], misfits[k]);
-        }
-    }
-    GainState state = prior;
-    double least = std::numeric_limits<double>::infinity();
-    std::size_t best = 0;
-    for (std::size_t k = 0; k < states.size(); ++k) {
-        const double distance = std::abs(static_cast<double>(k) - prior.choice);
-        if (const double cost = misfits[k].nats() + switching_cost * distance; cost < least) {
-            least = cost;
-            best = k;
-        }
-    }
-    state.choice = static_cast<double>(best);
-    for (std::size_t n = 0; n < count; ++n) {
-        state = predicted(state, times[n], process_noises[best]);
-        correct(state, values[n * stride], weights[n], misfits[best]);
-        filtered[n * stride] = state;
+        state.predict(times[n] - (n == 0 ? prior.time : times[n - 1]), process_noises[choice]);
+        state.correct(values[n * stride], weights[n], ratio);
+        filtered[n * stride] = {{state.value_re, state.value_im},
+                                {state.slope_re, state.slope_im},
+                                state.value_variance,
+                                state.covariance,
+                                state.slope_variance,
+                                times[n],
+                                static_cast<double>(choice)};
     }
 }
 

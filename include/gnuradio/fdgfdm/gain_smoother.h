@@ -6,7 +6,6 @@
 
 #include <complex>
 #include <cstddef>
-#include <vector>
 
 namespace gr::fdgfdm
 {
@@ -24,14 +23,19 @@ struct GainState {
 };
 
 struct GainSmoother {
-    /// The variance that the slope gains in a unit of time.
-    std::vector<double> process_noises;
+    static constexpr std::size_t choices = 8;
+
+    /// For each choice, the variance that the slope gains in a unit of time.
+    const double* process_noises;
     /// In nats, for each place by which the choice leaves the prior's.
     double switching_cost;
     /// Of each measurement: ascending times, and 1 over its noise.
     const double* times;
     const double* weights;
     std::size_t count;
+
+    [[nodiscard]] std::size_t
+    choose(const GainState& prior, const Sample* values, std::size_t stride) const;
 
     /// `values` and `filtered` have a measurement every `stride` items.
     void filter(const GainState& prior,

@@ -50,9 +50,9 @@ std::pair<Samples, Array<GainState>> smooth_gains(const Array<GainState>& priors
     const std::size_t count = length(times);
     const std::size_t gains = length(priors);
     require(count > 0 && length(weights) == count && length(values) == count * gains &&
-                length(process_noises) > 0,
-            "needs a weight and a row of values for each time, and a process noise");
-    const GainSmoother smoother{to_vector(process_noises), switching_cost, times.data(),
+                length(process_noises) == GainSmoother::choices,
+            "needs a weight and a row of values for each time, and 8 process noises");
+    const GainSmoother smoother{process_noises.data(), switching_cost, times.data(),
                                 weights.data(), count};
     Array<GainState> filtered({count, gains});
     const auto fill = [&, states = filtered.mutable_data()](Sample* out) {

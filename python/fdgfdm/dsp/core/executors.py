@@ -57,14 +57,6 @@ class _Inline(Executor):
         return job
 
 
-class _Thread(ThreadPoolExecutor):
-    def __init__(self, path: str) -> None:
-        super().__init__(1, f"fdgfdm {path}", _kernels.work_alone)
-
-    def submit(self, work: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
-        return super().submit(one_blas_thread(work), *args, **kwargs)
-
-
 class Executors(NamedTuple):
     """One for each path. Each must run its jobs one at a time, in order."""
 
@@ -83,4 +75,5 @@ INLINE = Executors(*[_Inline()] * 3)
 def threads() -> Executors:
     """Each path gets a thread, which ends when nothing refers to its executor."""
     sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
-    return Executors(*map(_Thread, Executors._fields))
+    names = (f"fdgfdm {path}" for path in Executors._fields)
+    return Executors(*(ThreadPoolExecutor(1, name, _kernels.work_alone) for name in names))

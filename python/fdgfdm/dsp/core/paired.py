@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import NO_SAMPLES, Samples, joined_samples
-from .executors import one_blas_thread
 from .history import History
 from .status import Status
 
@@ -98,7 +97,6 @@ class PairedStream(ABC):
         if self.realtime:
             self._own.forget_before(self._own.stop - MAX_OWN_HISTORY)
 
-    @one_blas_thread
     def drain(self, enough: float = math.inf) -> Samples:
         """The second half. It leaves the rest for the next call once it has `enough` output."""
         pieces = self._drain(enough)

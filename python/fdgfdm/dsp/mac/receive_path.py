@@ -35,33 +35,32 @@ class ReceivePath:
         self._inputs: deque[Callable[[], None]] = deque()
         self._jobs: deque[Future[Progress | None]] = deque()
         self.hears_far_end = False
-        # The receive path's own counts: of samples stored, given out, and lost before the last gap.
-        self._stored = self._given_out = self._lost = self._gap_at = 0
+        self._stored = self._idle_until = 0
+        # The receive path's own counts: of samples given out, and lost before the last gap.
+        self._given_out = self._lost = self._gap_at = 0
 
     def store(self, received: Samples, own: Samples, reference: Samples | None = None) -> None:
         """The arrays must not change afterwards."""
-        self._inputs.append(partial(self._store, received, own, reference))
+        self._stored += len(received)
+        self._inputs.append(partial(self._receiver.store, received, own, reference))
 
     def mark_gap(self, missing: int) -> None:
-        self._inputs.append(partial(self._mark_gap, missing))
+        self._inputs.append(partial(self._mark_gap, missing, self._stored))
+        self._idle_until = 0
 
     def expect_slip(self) -> None:
         self._inputs.append(self._receiver.expect_slip)
 
     def poll(self) -> Iterator[Progress]:
         """Sets the receiver to work, and gives what it has finished."""
-        if len(self._jobs) < _MAX_JOBS:
+        if self._stored >= self._idle_until and len(self._jobs) < _MAX_JOBS:
             self._jobs.append(self._executor.submit(self._work))
         while self._jobs and self._jobs[0].done():
             if progress := self._jobs.popleft().result():
                 yield progress
 
-    def _store(self, received: Samples, own: Samples, reference: Samples | None) -> None:
-        self._stored += len(received)
-        self._receiver.store(received, own, reference)
-
-    def _mark_gap(self, missing: int) -> None:
-        self._lost, self._gap_at = self._lost + missing, self._stored
+    def _mark_gap(self, missing: int, position: int) -> None:
+        self._lost, self._gap_at = self._lost + missing, position
         self._receiver.mark_gap(missing)
 
     def _work(self) -> Progress | None:
@@ -69,6 +68,7 @@ class ReceivePath:
         while self._inputs:
             self._inputs.popleft()()
         cancelled, frames = receiver.drain(enough=1), receiver.take_frames()
+        self._idle_until = receiver.idle_until
         if not (len(cancelled) or frames):
             return None
         receiver.take_events()

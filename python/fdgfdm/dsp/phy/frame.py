@@ -50,8 +50,7 @@ class Decoded:
         cancelled: After the first pass, which leans on no decision.
         extents: Where each of `frames` starts and stops.
         unfinished: The same for the first frame that goes on beyond the batch.
-        unreadable: The starts of preambles whose header failed its check.
-        header_errors: How many of those no later batch holds.
+        header_errors: The preambles whose header failed its check.
         clock_change: How far the clock's update moved the end of a frame, in samples.
     """
 
@@ -59,7 +58,6 @@ class Decoded:
     frames: list[Frame] = field(default_factory=list)
     extents: list[tuple[int, int]] = field(default_factory=list)
     unfinished: tuple[int, int] | None = None
-    unreadable: list[int] = field(default_factory=list)
     header_errors: int = 0
     clock_change: float = 0.0
 
@@ -77,7 +75,7 @@ class Decoded:
 
     @property
     def is_whole(self) -> bool:
-        return self.all_good and not self.unreadable
+        return self.all_good and not self.header_errors
 
     @property
     def is_ldpc(self) -> bool:

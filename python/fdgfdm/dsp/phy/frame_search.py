@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Samples
 from ..core.plugins import returned
 from ..si.phase_smoother import Cancelled
+from .batching import FRAME_MARGIN
 from .far_end import FarEnd
 from .frame import Decoded
 from .frame_batch import FrameBatch, Layout
@@ -40,16 +41,18 @@ def find_frames(
         responses = returned("responses", estimator.estimate(preambles), shape, np.complex64)
     headers = _headers(far_end, cancelled, preambles, responses)
 
-    whole = {}
+    # The next batch begins this far before the end, and will read any header there again.
+    whole, head_len = {}, far_end.format.frame_len(2, 0) + FRAME_MARGIN
     for row, (start, header) in enumerate(zip(preambles.start.tolist(), headers, strict=True)):
-        length = far_end.codec.frame_len(header) if header else 0
+        length = far_end.codec.frame_len(header) if header else head_len
         stop = start + length + round(far_end.clock.offset * length)
         # A frame with another one early in it was cut short, or its header lies.
-        if not header or any(headers[row + 1 : preambles.start.searchsorted(start + length // 2)]):
-            result.unreadable.append(start)
-        elif stop > len(cancelled.samples) and not is_final:
+        is_cut = any(headers[row + 1 : preambles.start.searchsorted(start + length // 2)])
+        if stop > len(cancelled.samples) and not (is_final or is_cut):
             result.unfinished = (start, stop)
             break
+        if is_cut or not header:
+            result.header_errors += 1
         else:
             whole[row] = header
             result.extents.append((start, stop))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Samples
 from ..core.backoff import Backoff
+from ..core.executors import one_blas_thread
 from ..modem.symbols import BITS_PER_SYMBOL
 from ..si.batch import Effort
 from ..si.delay_search import DelaySearch, NoLock
@@ -60,21 +61,21 @@ class UpdateSchedule:
         return max(self._routine.spacing, _ROUTINE_SPACING) + max(self._batch_len, 1 << 17)
 
     def is_due(self, result: Decoded, position: int) -> bool:
-        if result.unfinished and not (result.frames or result.unreadable):
+        if result.unfinished and not (result.frames or result.header_errors):
             return False
-        is_urgent = not result.is_whole and position >= self._urgent.due_at
-        return is_urgent or position >= self._routine.due_at or _clock_has_moved(result)
+        schedule = self._routine if result.is_whole else self._urgent
+        return position >= schedule.due_at or _clock_has_moved(result)
 
     def note(self, lesson: Lesson) -> None:
-        position, result = lesson.decoding.si.stretch.stop, lesson.decoding.result
-        if lesson.is_acquired or lesson.share >= _WORTH_UPDATING or not result.is_whole:
+        position = lesson.decoding.si.stretch.stop
+        if has_helped := lesson.is_acquired or lesson.share >= _WORTH_UPDATING:
             self._routine.reset()
-        if lesson.is_acquired or lesson.share >= _WORTH_UPDATING or result.is_whole:
             self._urgent.reset()
-        else:
+        if lesson.decoding.result.is_whole:
+            longest = max(_ROUTINE_SPACING, _MOST_BATCHES * self._batch_len)
+            self._routine.defer(position, _ROUTINE_SPACING, longest)
+        elif not has_helped:
             self._urgent.defer(position, *_URGENT_SPACINGS)
-        longest = max(_ROUTINE_SPACING, _MOST_BATCHES * self._batch_len)
-        self._routine.defer(position, _ROUTINE_SPACING, longest)
 
 
 class Learning:
@@ -83,6 +84,7 @@ class Learning:
     def __init__(self, learner: Learner) -> None:
         self._learner, self._survey_at = learner, 0
 
+    @one_blas_thread
     def search(self, decoding: Decoding, search: DelaySearch, decodes_again: bool) -> Lesson:
         """Tries beneath the far end's frames first, which finds much weaker SI."""
         si, cause = decoding.si, ""
@@ -101,6 +103,7 @@ class Learning:
         cause = "" if decoding.result.good else cause
         return self.update(decoding, False, decodes_again)._replace(cause=cause)
 
+    @one_blas_thread
     def update(self, decoding: Decoding, is_training: bool, decodes_again: bool) -> Lesson:
         """If it `decodes_again`, it does so for as long as that teaches something."""
         # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
@@ -108,7 +111,7 @@ class Learning:
             for number in range(_MAX_ROUNDS):
                 lesson, result = self._update(decoding, is_training or number > 0), decoding.result
                 # Decoding again would only tidy the symbols, which count only without LDPC.
-                is_done = result.is_whole and result.is_ldpc and not is_training
+                is_done = result.is_whole and result.is_ldpc and (number > 0 or not is_training)
                 has_learnt = lesson.share > _WORTH_DECODING * result.all_good
                 is_worth_it = (has_learnt or _clock_has_moved(result)) and not is_done
                 if not (decodes_again and is_worth_it) or number == _MAX_ROUNDS - 1:

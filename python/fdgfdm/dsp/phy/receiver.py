@@ -11,7 +11,7 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import NO_SAMPLES, Samples, reuse_freed_memory
 from ..core.checks import InputError
-from ..core.executors import INLINE, Executors
+from ..core.executors import INLINE, Executors, one_blas_thread
 from ..core.history import History
 from ..core.paired import PairedStream
 from ..core.signals import Lookahead
@@ -150,6 +150,12 @@ class Receiver(PairedStream):
         model = self._supervisor.model.model
         return model.delay if model and self._supervisor.is_locked else None
 
+    @property
+    def idle_until(self) -> int:
+        """`drain` has nothing to do until so many received samples have been stored."""
+        is_busy = self._retries or self._supervisor.is_busy or self._behind_gap
+        return 0 if is_busy else self._batches.stop
+
     def set_passes(self, passes: int) -> None:
         """From the next batch on."""
         self._passes = checks.integer("passes", passes, 1, MAX_PASSES)
@@ -247,6 +253,7 @@ class Receiver(PairedStream):
         if model and self._supervisor.is_locked and self._own.stop >= span[1] + self._own_reach:
             self._echoes.prepare(model.echo, self._own.read, *span)
 
+    @one_blas_thread
     def _begin_batch(self, is_final: bool) -> None:
         """Makes the first pass, and hands the batch to the retry path."""
         supervisor, start, stop = self._supervisor, self._batches.start, self._position
@@ -292,7 +299,7 @@ class Receiver(PairedStream):
     def _retry(self, decoding: Decoding) -> Decoding:
         """On the retry path."""
         latest = decoding.si.stretch.stop + self._max_lag / 2
-        with np.errstate(all="ignore"):
+        with one_blas_thread, np.errstate(all="ignore"):
             return decoding.retry(lambda: self._newest <= latest)
 
     def _collect(self) -> list[Samples]:
@@ -366,8 +373,6 @@ class Receiver(PairedStream):
         result, start = decoding.result, decoding.si.stretch.start
         self._output.append(result.cancelled[self._batches.given_out - start :])
         self._batches.follow(result, self._position, decoding.is_final)
-        # The next batch will see the later ones again.
-        result.header_errors = sum(start + at < self._batches.start for at in result.unreadable)
         self._far_end.clock.end_batch()
         self._forget_old_samples()
         self._prepare_echo()

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _kernels
 from ..core.arrays import TINY, Samples, power
+from ..core.executors import one_blas_thread
 from ..core.history import History
 from ..core.signals import read, usable
 from .clipping import clipped, clipping_of
@@ -46,6 +47,7 @@ class Acquisition:
         gains: The echo's gain at each sample, the carrier's turning included.
     """
 
+    @one_blas_thread
     def __init__(
         self,
         received: Samples,

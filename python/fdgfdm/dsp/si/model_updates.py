@@ -3,6 +3,7 @@
 from collections import deque
 
 from ..core.arrays import Samples
+from ..core.backoff import Backoff
 from ..core.signals import Reader
 from .fit_linear import solved
 from .model import DIRECT, SiModel
@@ -33,6 +34,8 @@ _MAX_TOLERATED = 0.05
 _MORE_SAMPLES = 1.5
 # Taps that explain this share of the residual have stepped, and what came before is out of date.
 _STEP_SHARE = 0.25
+# Fits that gain little back off between these, unless the residual falls to this share meanwhile.
+_FIT_SPACINGS, _CLEARER = (1 << 18, 1 << 24), 0.5
 
 
 class ModelUpdates:
@@ -44,9 +47,9 @@ class ModelUpdates:
 
     def __init__(self, choice: ModelChoice, reach: tuple[int, int]) -> None:
         self._choice, self._reach = choice, reach
-        self._taps, self._watchdog = TapTracker(), Watchdog()
+        self._taps, self._watchdog, self._fits = TapTracker(), Watchdog(), Backoff()
         self._kept: deque[tuple[int, Observation]] = deque()
-        self._tested_count = self._tolerated_share = 0.0
+        self._tested_count = self._tolerated_share = self._fitted_level = 0.0
         self._first_batch: int | None = None
 
     def follow_taps(
@@ -78,7 +81,8 @@ class ModelUpdates:
         observations = [each for _, each in self._kept]
         if batch != self._first_batch and not isinstance(model, UserModel):
             observations = [_with_taps_of(model, each) for each in observations]
-        better, gain = self._better(TrainingData(model, observations, self._reach), count)
+        data = TrainingData(model, observations, self._reach)
+        better, gain = self._better(data, count, batch)
         watchdog.trained(observation.noise * (1 - gain), improved=gain > _MAX_TOLERATED)
         return better, gain
 
@@ -93,13 +97,22 @@ class ModelUpdates:
         self._first_batch = batch if self._first_batch is None else self._first_batch
         return float(sum(each.weights.sum() for _, each in kept))
 
-    def _better(self, data: TrainingData, count: float) -> tuple[SiModel, float]:
+    def _better(self, data: TrainingData, count: float, batch: int) -> tuple[SiModel, float]:
         share = unexplained_share(data, data.base, probes := LINEAR_PROBES + NONLINEAR_PROBES)
-        if share < max(WORTH_A_FIT, self._tolerated_share):
+        level = data.noise * data.base.si_rms**2
+        is_news = level < _CLEARER * self._fitted_level or share > _STEP_SHARE
+        if share < max(WORTH_A_FIT, self._tolerated_share) or not (
+            is_news or batch >= self._fits.due_at
+        ):
             return data.base, 0.0
         trained = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
         overfit = 2 * trained.weight_count / count
         gain = 1 - overfit - data.error(trained, data.weights) / data.noise
+        self._fitted_level = level * min(1 - gain, 1)
+        if gain > _MAX_TOLERATED:
+            self._fits.reset()
+        else:
+            self._fits.defer(batch, *_FIT_SPACINGS)
         if gain < WORTH_A_FIT:
             self._tolerated_share = min(2 * share, _MAX_TOLERATED)  # no model can use it
             return data.base, 0.0

@@ -27,7 +27,7 @@ _MIN_MODE_POWER = 0.01
 # The noise is denser in the own signal's band than over all of it.
 _NOISE_DENSITY = 1.18
 # A path of amplitude a that turns by w a sample needs about a^2 w^3.
-_PROCESS_NOISES = np.geomspace(1e-24, 1e-8, 11)
+_PROCESS_NOISES = np.geomspace(1e-22, 1e-8, 8)
 _SWITCHING_COST = 1.0
 # With nothing known, a tap may be as large as the echo.
 _UNKNOWN_VARIANCE = 1.0

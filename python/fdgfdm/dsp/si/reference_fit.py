@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ... import _kernels
 from ..core.arrays import TINY, Real, Samples, power
+from ..core.executors import one_blas_thread
 from ..core.history import History
 from ..core.signals import Reader, fir, usable
 from .acquisition import Acquisition
@@ -184,6 +185,7 @@ class Correction:
         return fir(radiated - split.linear, self.taps) + fir(radiated.conj(), self.image_taps)
 
 
+@one_blas_thread
 def fit_correction(
     streams: Streams, start: int, stop: int, search: DelaySearch, earlier: Correction | None
 ) -> Correction:

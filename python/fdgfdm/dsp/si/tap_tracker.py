@@ -7,6 +7,7 @@ from scipy import linalg
 
 from ... import _kernels
 from ..core.arrays import TINY, Complex, Samples
+from ..core.executors import one_blas_thread
 from ..core.signals import Reader, read
 from .model import SiModel
 from .nuisance import peak_density
@@ -56,6 +57,7 @@ class TapTracker:
     def __init__(self) -> None:
         self._test = InnovationTest()
 
+    @one_blas_thread
     def follow(
         self, model: SiModel, own: Reader, start: int, residual: Samples
     ) -> tuple[SiModel, float]:

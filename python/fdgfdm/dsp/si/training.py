@@ -8,6 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..core import checks
 from ..core.arrays import TINY, power
+from ..core.executors import one_blas_thread
 from .acquisition import Acquisition
 from .fit_cascade import fit_cascade
 from .fit_linear import Fitted, fit_linear, fit_widely_linear, smallest_good
@@ -92,6 +93,7 @@ def pick(fits: list[Fitted], model: ModelChoice, tolerance: float = _MODEL_TOLER
     return smallest_good([best, fits[-1]], lambda fitted: fitted.error, _MODEL_TOLERANCE)
 
 
+@one_blas_thread
 def train(acquisition: Acquisition, model: ModelChoice, thorough: bool = False) -> list[Fitted]:
     """Twice: the better the model, the more clearly the gain's drift shows in what it leaves."""
     guide = model if model in ("linear", "widely-linear") else "auto"
