@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import dsp
-from ..dsp.core.executors import INLINE, threads
+from ..dsp.core.executors import INLINE, Executors
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from .paired import PairedBlock, PairedWorker
 
@@ -57,7 +57,7 @@ class block_aligner(PairedBlock):
         samp_rate: float | None = None,
         start_time: float | None = None,
     ) -> None:
-        executors = threads() if realtime else INLINE
+        executors = Executors.threads() if realtime else INLINE
         self._aligner = dsp.Aligner(waveform, delay, max_delay, realtime, executors)
         super().__init__(_Worker(self._aligner, samp_rate, start_time))
 

@@ -7,7 +7,7 @@ import pmt
 
 from ..dsp import Waveform
 from ..dsp.core.arrays import Samples
-from ..dsp.core.executors import INLINE, threads
+from ..dsp.core.executors import INLINE, Executors
 from ..dsp.phy import Frame, Receiver
 from ..dsp.phy.far_end import DetectorChoice, StageClass
 from ..dsp.phy.monitor import COUNTS
@@ -138,7 +138,7 @@ class receiver(PairedBlock):
             detector=resolve_detector(waveform, detector),
             decoder=decoder,
             model=resolve_model(model),
-            executors=threads() if realtime else INLINE,
+            executors=Executors.threads() if realtime else INLINE,
         )
         self._receiver = _Worker(stream, samp_rate, start_time, reference)
         super().__init__(self._receiver)

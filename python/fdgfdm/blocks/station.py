@@ -13,7 +13,7 @@ from .. import _kernels
 from ..dsp import InputError, Station, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, Samples
-from ..dsp.core.executors import INLINE, threads
+from ..dsp.core.executors import INLINE, Executors
 from ..dsp.mac.station import DEFAULT_MAX_DELAY, DEFAULT_QUEUE_S, DEFAULT_SAMP_RATE
 from ..dsp.phy.receiver import DEFAULT_PASSES
 from ..dsp.phy.transmitter import DEFAULT_RMS
@@ -72,7 +72,7 @@ class station(Block, gr.basic_block):
         model: PathLike | ModelChoice = "auto",
     ) -> None:
         self._realtime = checks.flag("realtime", realtime)
-        executors = threads() if realtime else INLINE
+        executors = Executors.threads() if realtime else INLINE
         self._receive_path = TimedExecutor(executors.receive)
         self._station = Station(
             node,

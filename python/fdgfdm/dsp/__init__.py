@@ -6,6 +6,7 @@ modules that hold them are not.
 """
 
 from .core.checks import InputError
+from .core.executors import Executors
 from .fec.ldpc import Ldpc
 from .mac.station import Station
 from .modem.modulation import Demodulator, Modulator
@@ -43,6 +44,7 @@ __all__ = [
     "Demodulator",
     "Drift",
     "Equalizer",
+    "Executors",
     "Frame",
     "FrameFormat",
     "FrontEnd",

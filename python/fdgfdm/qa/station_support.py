@@ -60,3 +60,18 @@ class Pair:
     def delays_ms(self):
         """From a to b."""
         return [1e3 * (time - self.a.sent_at[n]) / self.rate for time, n, _ in self.b.arrivals]
+
+
+def drain(pair, limit_s=2):
+    stop = pair.time + limit_s * pair.rate
+    while pair.time < stop and any(
+        e.station.status()["packets_unfinished"] for e in (pair.a, pair.b)
+    ):
+        pair.run(0.02)
+
+
+def assert_all_arrived_once_in_order(pair):
+    for sender, receiver in ((pair.a, pair.b), (pair.b, pair.a)):
+        assert receiver.numbers == list(range(len(sender.sent_at)))
+        status = sender.station.status()
+        assert (status["packets_unfinished"], status["packets_undelivered"]) == (0, 0)

@@ -67,13 +67,13 @@ class Executors(NamedTuple):
     learn: Executor
     """Searches for the delay, fits models, and looks for rare impairments."""
 
+    @classmethod
+    def threads(cls) -> "Executors":
+        """A thread for each path, which ends when nothing refers to its executor."""
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
+        names = (f"fdgfdm {path}" for path in cls._fields)
+        return cls(*(ThreadPoolExecutor(1, name, _kernels.work_alone) for name in names))
+
 
 INLINE = Executors(*[_Inline()] * 3)
 """Each job is done when it is submitted, so results are deterministic."""
-
-
-def threads() -> Executors:
-    """Each path gets a thread, which ends when nothing refers to its executor."""
-    sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
-    names = (f"fdgfdm {path}" for path in Executors._fields)
-    return Executors(*(ThreadPoolExecutor(1, name, _kernels.work_alone) for name in names))

@@ -51,7 +51,8 @@ class PairedStream(ABC):
         self._position, self.reads_ahead = 0, not self.realtime
         self._own_ended = self._received_ended = False
         self._events: list[Status] = []
-        self._behind_gap: deque[Samples | int] = deque()  # gaps, and the samples that follow them
+        self._behind_gap: deque[tuple[int, list[Samples]]] = deque()  # gaps, and what follows each
+        self._stored = 0
 
     @property
     def position(self) -> int:
@@ -60,9 +61,8 @@ class PairedStream(ABC):
 
     @property
     def waiting(self) -> int:
-        """The received samples that are held for want of own samples."""
-        later = sum(len(each) for each in self._behind_gap if not isinstance(each, int))
-        return self._received.stop - self._position + later
+        """The received samples that are held for want of own samples, or of time."""
+        return self._stored - self._position
 
     @property
     def own_lead(self) -> int:
@@ -87,12 +87,13 @@ class PairedStream(ABC):
         samples = checks.samples("received", received)
         if reference is not None:
             beside = checked_reference(reference, samples)
-            self._reference.skip_to(self._position + self.waiting)
+            self._reference.skip_to(self._stored)
             self._reference.append(beside)
         if not self._behind_gap:
             self._received.append(samples)
         elif len(samples):
-            self._behind_gap.append(samples.copy())
+            self._behind_gap[-1][1].append(samples.copy())
+        self._stored += len(samples)
         self._own.append(checks.samples("own", own))
         if self.realtime:
             self._own.forget_before(self._own.stop - MAX_OWN_HISTORY)
@@ -125,7 +126,7 @@ class PairedStream(ABC):
 
     def mark_gap(self, missing: int) -> None:
         """This many received samples were lost before the next one. It may be negative."""
-        self._behind_gap.append(int(missing))
+        self._behind_gap.append((int(missing), []))
 
     def expect_slip(self) -> None:  # noqa: B027 (a hint, which an algorithm need not take)
         """Says that the transmitter has stumbled, so that the loop delay may have changed."""
@@ -167,13 +168,17 @@ class PairedStream(ABC):
                 if len(output):
                     pieces.append(output)
                     count += len(output)
-            elif not self._behind_gap:
-                return pieces
-            elif isinstance(following := self._behind_gap.popleft(), int):
-                self._own.shift(-following)
-                self._after_gap(following)
+            elif self._behind_gap:
+                self._cross_gap()
             else:
-                self._received.append(following)
+                return pieces
+
+    def _cross_gap(self) -> None:
+        missing, following = self._behind_gap.popleft()
+        self._own.shift(-missing)
+        self._after_gap(missing)
+        for samples in following:
+            self._received.append(samples)
 
     @abstractmethod
     def _advance(self) -> Samples | None:

@@ -13,6 +13,7 @@ class RateControl:
 
     def __init__(self, fixed: Mode | None) -> None:
         self._fixed, self._margin_db = fixed, _MIN_MARGIN_DB
+        self._thresholds_db = {mode: capacity_snr_db(mode) for mode in LADDER}
         self.sinr_db: float | None = None
 
     @property
@@ -20,11 +21,8 @@ class RateControl:
         if self._fixed or self.sinr_db is None:
             return self._fixed or LADDER[0]
         usable_db = self.sinr_db - self._margin_db
-        return max(
-            (mode for mode in LADDER if capacity_snr_db(mode) <= usable_db),
-            key=LADDER.index,
-            default=LADDER[0],
-        )
+        usable = (mode for mode in reversed(LADDER) if self._thresholds_db[mode] <= usable_db)
+        return next(usable, LADDER[0])
 
     def count(self, accepted: int, lost: int) -> None:
         """The frames with packets that one report settles. A run of losses counts as one."""

@@ -129,6 +129,8 @@ class Station:
             executors=executors,
             max_lag_samples=None if executors is INLINE else max_lag,
         )
+        # The first frame builds the codes' tables, for which a radio would not wait.
+        self._transmitter.modulate([(Header(0, 0, "qpsk", code_rate=LADDER[0].code_rate), b"")])
         self._executors, self._passes = executors, passes
         self._max_delay, self._backoff_db = max_delay, 0.0
         self.reset()

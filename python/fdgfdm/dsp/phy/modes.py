@@ -1,5 +1,6 @@
 """A frame's modulation and code, together, and the SNR that they need."""
 
+import bisect
 import functools
 import math
 from fractions import Fraction
@@ -47,7 +48,8 @@ def bicm_capacity(modulation: str, snr_db: float) -> float:
 @functools.cache
 def capacity_snr_db(mode: Mode) -> float:
     """The symbol SNR at which `bicm_capacity` equals an LDPC mode's rate."""
-    from scipy import optimize  # slow to import
-
-    bits = BITS_PER_SYMBOL[mode.modulation] * Fraction(mode.code_rate or 1)
-    return float(optimize.brentq(lambda db: bicm_capacity(mode.modulation, db) - bits, -5, 20))
+    bits = BITS_PER_SYMBOL[mode.modulation] * float(Fraction(mode.code_rate or 1))
+    steps_db = np.linspace(-5, 20, 1 << 18)
+    return float(
+        steps_db[bisect.bisect(steps_db, bits, key=lambda db: bicm_capacity(mode.modulation, db))]
+    )

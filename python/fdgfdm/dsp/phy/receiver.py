@@ -136,7 +136,7 @@ class Receiver(PairedStream):
         self._learns_from_held = False
         self._frames: list[Frame] = []
         self._output: list[Samples] = []
-        self._reported, self._newest = self._conditions(), 0
+        self._reported, self._skip_until = self._conditions(), 0
 
     @property
     def model(self) -> SiModel | None:
@@ -209,11 +209,13 @@ class Receiver(PairedStream):
         return min(self._si_taps, MAX_LEAD) + RUN - min(search.delays.start, 0)
 
     def _advance(self) -> Samples | None:
-        self._newest, batches = self._position + self.waiting, self._batches
+        batches = self._batches
         if self._held or (self._max_lag == math.inf and len(self._retries) >= _MAX_RETRIES):
             return None
-        if self._newest - batches.stop > self._max_lag:
-            return self._skip(min(self._newest - self._batch_len, self._received.stop))
+        if self._stored - batches.stop > self._max_lag:
+            self._skip_until = self._stored - self._batch_len
+        if self._position < self._skip_until:
+            return self._skip(min(self._skip_until, self._received.stop))
         if self._received.stop < batches.stop:
             self._position = self._received.stop
             self._prepare_echo()
@@ -300,7 +302,7 @@ class Receiver(PairedStream):
         """On the retry path."""
         latest = decoding.si.stretch.stop + self._max_lag / 2
         with one_blas_thread, np.errstate(all="ignore"):
-            return decoding.retry(lambda: self._newest <= latest)
+            return decoding.retry(lambda: self._stored <= latest)
 
     def _collect(self) -> list[Samples]:
         self._gather(wait=self._own_ended)

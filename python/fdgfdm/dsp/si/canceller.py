@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.arrays import Samples, ratio_db
-from ..core.executors import INLINE, threads
+from ..core.executors import INLINE, Executors
 from ..core.history import History
 from ..core.paired import MAX_OWN_HISTORY, PairedStream
 from ..core.signals import Reader, usable
@@ -78,7 +78,7 @@ class Canceller(PairedStream):
         self._lookahead = lookahead_samples and checks.integer(
             "lookahead_samples, unless it is 0,", lookahead_samples, MIN_LOOKAHEAD, MAX_LOOKAHEAD
         )
-        self._learn = (threads() if checks.flag("realtime", realtime) else INLINE).learn
+        self._learn = (Executors.threads() if checks.flag("realtime", realtime) else INLINE).learn
         super().__init__(realtime)
 
     def reset(self) -> None:

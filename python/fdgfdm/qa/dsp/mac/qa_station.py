@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.si import model_updates
-from station_support import CLEAN, Pair
+from station_support import CLEAN, Pair, assert_all_arrived_once_in_order, drain
 
 from support import pieces, power_db
 
@@ -17,23 +17,8 @@ def clean_pair(seed=0, **options):
     return pair
 
 
-def drain(pair, limit_s=2):
-    stop = pair.time + limit_s * RATE
-    while pair.time < stop and any(
-        e.station.status()["packets_unfinished"] for e in (pair.a, pair.b)
-    ):
-        pair.run(0.02)
-
-
 def silence(end, far):
     return 0 * far
-
-
-def assert_all_arrived_once_in_order(pair):
-    for sender, receiver in ((pair.a, pair.b), (pair.b, pair.a)):
-        assert receiver.numbers == list(range(len(sender.sent_at)))
-        status = sender.station.status()
-        assert (status["packets_unfinished"], status["packets_undelivered"]) == (0, 0)
 
 
 @pytest.mark.parametrize(("r_db", "least"), [(20, 2.6), (30, 1.8)])

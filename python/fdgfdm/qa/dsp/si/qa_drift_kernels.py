@@ -43,3 +43,38 @@ def test_parts_beyond_the_values_take_the_nearest():
     starts = np.array([1.2, -9, 1e30, np.nan])
     means = _kernels.part_means(np.arange(10, dtype=np.float32), starts, 3, 2)
     np.testing.assert_array_equal(means, [[2, 5], [0, 0], [9, 9], [0, 0]])
+
+
+def test_a_sum_is_zero_where_its_first_term_is(vector_path):
+    a, b, c = (noise(37, seed=seed) for seed in range(3))
+    a[::5] = 0
+    np.testing.assert_allclose(_kernels.add_where_known(a, b, c), (a + b - c) * (a != 0), atol=1e-6)
+
+
+def integrated_walk(a, b, value_variance, process_noise):
+    """The covariance between these times of a gain whose slope has walked since time 0."""
+    early, late = np.minimum.outer(a, b), np.maximum.outer(a, b)
+    return value_variance + process_noise * early**2 * (3 * late - early) / 6
+
+
+@pytest.mark.parametrize("turn", [0, 0.002, 0.05])
+def test_smoothed_gains_are_the_posterior_mean_under_the_likeliest_process_noise(turn, vector_path):
+    times, wanted = 50 + 10 * np.arange(30.0), np.linspace(50, 340, 77)
+    weights = np.random.default_rng(0).uniform(50, 500, 30)
+    values = np.exp(1j * turn * times)[:, None] + noise(30, 3) / np.sqrt(weights)[:, None]
+    priors, noises = np.zeros(3, _kernels.gain_state), np.geomspace(1e-14, 1, 8)
+    priors["value_variance"] = 2
+    got, states = _kernels.smooth_gains(
+        priors, times, values.astype(np.complex64), weights, wanted, noises, 0.5
+    )
+    covariances = [integrated_walk(times, times, 2, q) + np.diag(1 / weights) for q in noises]
+    for column, measured in enumerate(values.T):
+        nats = [
+            (measured.conj() @ np.linalg.solve(c, measured)).real + np.linalg.slogdet(c)[1]
+            for c in covariances
+        ]
+        best = np.argmin(nats + 0.5 * np.arange(8))
+        assert states["choice"][-1, column] == best
+        between = integrated_walk(wanted, times, 2, noises[best])
+        expected = between @ np.linalg.solve(covariances[best], measured)
+        assert error_db(got[:, column], expected) < -100

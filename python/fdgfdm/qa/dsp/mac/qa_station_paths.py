@@ -1,0 +1,128 @@
+"""A station whose paths fall behind, as on a host that is too slow."""
+
+import numpy as np
+import pytest
+from executor_support import stalling
+from gnuradio.fdgfdm import dsp
+from gnuradio.fdgfdm.dsp.si import model_updates
+from station_support import Pair, assert_all_arrived_once_in_order, drain
+from threadpoolctl import threadpool_info, threadpool_limits
+
+RATE = 1e6
+
+
+def busy_pair(r_db=20, **options):
+    pair, paths = Pair(dsp.preset("field", RATE, r_db), **options), stalling()
+    pair.a.options["executors"] = paths
+    pair.a.restart()
+    return pair, paths
+
+
+def sent_by_a(pair, seconds):
+    sent = []
+    pair.run(seconds, "ab", passes=lambda end, far: (end.node == "b" and sent.append(far)) or far)
+    return np.concatenate(sent)
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The models that full fits began from."""
+    bases, candidates = [], model_updates.candidates
+    monkeypatch.setattr(
+        model_updates, "candidates", lambda d, *a: bases.append(d.base) or candidates(d, *a)
+    )
+    return bases
+
+
+@pytest.mark.parametrize("path", dsp.Executors._fields)
+def test_tx_goes_on_while_another_path_stands_still(path):
+    pair, paths = busy_pair(modulation="16qam", code_rate="3/4", retransmit=False)
+    pair.run(0.1, "ab")
+    getattr(paths, path).is_stalled = True
+    assert np.count_nonzero(sent := sent_by_a(pair, 0.3)) > 0.99 * len(sent)
+    assert not any(each.was_awaited for each in paths)
+
+
+def test_a_receiver_that_falls_behind_skips_and_says_so_and_no_packet_is_lost():
+    pair, paths = busy_pair()
+    pair.run(0.1, "ab")
+    paths.receive.is_stalled = True
+    pair.run(0.3, "ab")
+    paths.receive.resume()
+    pair.run(0.2, "ab")
+    status = pair.a.station.status()
+    assert status["skipped_samples"] == pytest.approx(0.3 * RATE, rel=0.1)
+    assert (status["locks"], status["far_end"]) == (1, "up")
+    drain(pair)
+    assert_all_arrived_once_in_order(pair)
+
+
+def test_retries_are_dropped_before_any_sample_is():
+    pair, paths = busy_pair(30, modulation="64qam", code_rate="3/4")
+    pair.run(0.08, "ab")
+    paths.retry.is_stalled = True
+    pair.run(0.16, "ab")
+    paths.retry.resume()
+    pair.run(0.02, "ab")
+    status = pair.a.station.status()
+    assert (status["dropped_retries"] > 0, status["skipped_samples"]) == (True, 0)
+
+
+def test_the_old_model_serves_while_the_learner_is_busy():
+    pair, paths = busy_pair()
+    pair.run(0.1, "ab")
+    paths.learn.is_stalled = True
+    pair.run(0.5, "ab")
+    assert pair.goodputs(0.3)[0] > 2.6
+
+
+def test_tx_that_did_not_leave_costs_neither_a_new_lock_nor_a_fit(fits):
+    pair = Pair(dsp.preset("field", RATE, 30))
+    pair.run(0.6, "ab")
+    fits.clear()
+    for _ in range(25):  # and nothing tells of it
+        pair.a.playing = 0 * pair.a.playing
+        pair.run(0.004, "ab")
+    assert pair.a.station.status()["state"] == "searching"
+    pair.run(0.15, "ab")
+    status = pair.a.station.status()
+    assert (status["state"], status["locks"], fits) == ("locked", 1, [])
+    assert pair.goodputs(0.1)[0] > 1.5
+
+
+@pytest.mark.parametrize(("r_db", "far_end"), [(50, 1), (60, 1), (30, 0)])
+def test_fits_back_off_where_they_cannot_help(fits, r_db, far_end):
+    pair = Pair(dsp.preset("field", RATE, r_db))
+    pair.run(0.3, "ab", passes=lambda end, far: far * far_end)
+    fits.clear()
+    pair.run(0.7, "ab", passes=lambda end, far: far * far_end)
+    assert len(fits) <= 4  # of two stations
+
+
+def test_a_saved_model_spares_the_search():
+    scenario = dsp.preset("field", RATE, 30)
+    own = dsp.Transmitter(dsp.Waveform()).process([np.random.default_rng(0).bytes(8000)] * 3)
+    receiver = dsp.Receiver(dsp.Waveform())
+    receiver.process(dsp.LinkChannel(dsp.Waveform(), scenario).process(own, 0 * own), own)
+    receiver.finish()
+    pair = Pair(scenario)
+    # With no search to speak of, only the stored delay can serve.
+    pair.a.options |= {"model": receiver.model, "max_delay": 0}
+    pair.a.restart()
+    pair.run(0.15, "ab")
+    assert pair.goodputs(0.05)[0] > 1.5
+
+
+def test_fits_run_on_one_blas_thread_and_the_callers_setting_comes_back(monkeypatch):
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen, candidates = set(), model_updates.candidates
+    monkeypatch.setattr(
+        model_updates, "candidates", lambda *a: seen.update(counts()) or candidates(*a)
+    )
+    with threadpool_limits(2):
+        before = counts()
+        Pair(dsp.preset("field", RATE)).run(0.03)
+        assert (seen | {1}, counts()) == ({1}, before)
+    assert bool(seen) == bool(before)
