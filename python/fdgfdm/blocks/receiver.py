@@ -31,10 +31,13 @@ class _Worker(PairedWorker):
     ) -> None:
         super().__init__("receiver", stream, samp_rate, start_time, reference)
         self._receiver = stream
-        self.on_frame: Callable[[Frame], None] = lambda frame: None
+        self._on_frame: Callable[[Frame], None] = lambda frame: None
         self._pdus, self._symbols = (pmt.intern(name) for name in _MESSAGE_OUTPUTS)
         self.message_port_register_out(self._pdus)
         self.message_port_register_out(self._symbols)
+
+    def watch_frames(self, on_frame: Callable[[Frame], None]) -> None:
+        self._on_frame, self._receiver.refines_symbols = on_frame, True
 
     def save_model(self, path: PathLike) -> None:
         with self._lock:
@@ -62,7 +65,7 @@ class _Worker(PairedWorker):
 
     def _deliver(self, frames: list[Frame]) -> None:
         for frame in frames:
-            self.on_frame(frame)
+            self._on_frame(frame)
             for sequence, payload in frame.packets:
                 about = {"sequence": sequence, "sinr_db": frame.sinr_db, "cfo": frame.cfo}
                 self.message_port_pub(self._pdus, to_pdu(payload, about))
@@ -155,5 +158,8 @@ class receiver(PairedBlock):
         self._receiver.save_model(path)
 
     def watch_frames(self, on_frame: Callable[[Frame], None]) -> None:
-        """Calls this, in the block's thread, with every frame, whether or not its CRC holds."""
-        self._receiver.on_frame = on_frame
+        """Calls this, in the block's thread, with every frame, whether or not its CRC holds.
+
+        The frames' symbols and SINR are then those of the turbo loop's end, which costs a pass.
+        """
+        self._receiver.watch_frames(on_frame)

@@ -17,7 +17,7 @@ from ..core.status import Status
 from ..modem.waveform import Waveform
 from ..phy.frame import Frame
 from ..phy.header import SEQUENCE_COUNT, Header
-from ..phy.modes import LADDER, Mode
+from ..phy.modes import LADDER, Mode, capacity_snr_db
 from ..phy.packets import MAX_PACKET_BYTES, Packet, joined
 from ..phy.receiver import DEFAULT_PASSES, Receiver, latency_for
 from ..phy.transmitter import DEFAULT_RMS, Transmitter, checked_payload
@@ -147,7 +147,7 @@ class Station:
         self._session = self._far_session = Session.NEW
         self._run = 0
         self._far_run: int | None = None
-        self._time = self._frames_sent = self._restarts = self._chance = 0
+        self._time = self._stuck_samples = self._frames_sent = self._restarts = self._chance = 0
         self._heard_at = self._answered_at = -math.inf
         self._sent_until, self._training_left = 0, _TRAINING_SAMPLES
         self._silent_until = self._deaf_until = 0
@@ -252,6 +252,8 @@ class Station:
         if self._duplicate.is_sure:
             node = self._transmitter.format.node
             report["warning"] = f"another station is node {node} too: make one of them the other"
+        elif self._hears and self._stuck_samples > self._patience / 2:
+            report.setdefault("warning", self._why_nothing_arrives(report))
         return report
 
     @property
@@ -270,6 +272,14 @@ class Station:
     def _echo_span(self) -> int:
         """How long after a sample was given its echo has surely come."""
         return self.lead_samples + self._max_delay
+
+    def _why_nothing_arrives(self, report: Status) -> str:
+        warning, mode = "the far end is heard, but no packet gets through", self._rates.mode
+        sinr_db = min(report.get("sinr_db", math.inf), report.get("far_sinr_db", math.inf))
+        if sinr_db < capacity_snr_db(mode):
+            warning += f": the SINR is {sinr_db:.0f} dB, too low for {mode}"
+        r_db = report.get("r_db")
+        return warning + ("" if r_db is None else f"; the SI is {r_db:.0f} dB above the far end")
 
     def _end_step(self) -> None:
         """It may end early, and then what was not given is not sent."""
@@ -367,7 +377,9 @@ class Station:
         self._receive_path.hears_far_end = self._hears
         if not self._hears:
             self._rates.sinr_db = None
-        progress = self._progress
+        progress, outbox = self._progress, self._outbox
+        is_stuck = outbox.acknowledged_bytes == progress[-1][2] and outbox.unfinished > 0
+        self._stuck_samples = is_stuck * (self._stuck_samples + self._hears * decoded.samples)
         progress.append((self._time, self._inbox.delivered_bytes, self._outbox.acknowledged_bytes))
         while len(progress) > 2 and self._time - progress[1][0] >= _HEALTH_S * self._rate:
             progress.popleft()

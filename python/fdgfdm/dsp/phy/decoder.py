@@ -39,24 +39,38 @@ class Decoding:
     Args:
         earliest: Frames that start before this position in the stream are left out.
         is_final: Whether no more samples will come.
+        refines: Whether LDPC frames get a last pass once their CRC holds, for their symbols' sake.
 
     Attributes:
         was_cut_short: Whether `retry` gave up for want of time.
     """
 
     def __init__(
-        self, far_end: FarEnd, si: SiBatch, earliest: int, is_final: bool, passes: int
+        self,
+        far_end: FarEnd,
+        si: SiBatch,
+        earliest: int,
+        is_final: bool,
+        passes: int,
+        refines: bool,
     ) -> None:
-        self.far_end, self.si, self.is_final = far_end, si, is_final
+        self.far_end, self.si, self.is_final, self._refines = far_end, si, is_final, refines
         self._earliest, self._passes, self._passes_left = earliest, passes, passes - 1
         self._batch: FrameBatch | None = None
         # The decoder's extrinsic LLRs that the batch has yet to take as priors, by frame.
         self._extrinsic: dict[int, tuple[Header, Floats, Floats]] = {}
         self.was_cut_short = False
         cancelled = si.cancel()
-        self.result, found = find_frames(far_end, cancelled, earliest - si.stretch.start, is_final)
-        if found:
-            self._first_pass(cancelled, found)
+        self.result, self.found = find_frames(
+            far_end, cancelled, earliest - si.stretch.start, is_final
+        )
+        if self.found:
+            self._first_pass(cancelled, self.found)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether more work could gain nothing. Without LDPC, better symbols are a gain."""
+        return self.result.is_whole and self.result.is_ldpc and not self._refines
 
     def retry(self, has_time: Callable[[], bool] = lambda: True) -> "Decoding":
         """Further passes while a CRC fails, for as long as there is hope."""
@@ -77,12 +91,22 @@ class Decoding:
             for n, frame in zip(failing, self._frames(batch, failing), strict=True):
                 result.frames[n] = replace(frame, prospect_db=result.frames[n].prospect_db)
             idle = 0 if batch.errors @ rows < _WORTH_A_RETRY * before else idle + 1
+        if batch and self._refines and self._passes_left and result.is_ldpc and result.good:
+            self._pass(batch, Effort.THOROUGH, with_means=False)
+            sinrs_db = batch.sinrs_db().tolist()
+            for n, frame in enumerate(result.frames):
+                symbols = batch.means[self._body(batch, n, frame.header)]
+                result.frames[n] = replace(frame, sinr_db=sinrs_db[n], _grids=symbols)
         return self
 
-    def anew(self, estimate: SiEstimate, tracks: SiTracks) -> "Decoding":
+    def anew(self, estimate: SiEstimate, tracks: SiTracks, is_locked: bool) -> "Decoding":
         """The same samples, through all passes again. Frames that were right stay so."""
         si = SiBatch(self.si.stretch, estimate, tracks)
-        again = Decoding(self.far_end, si, self._earliest, self.is_final, self._passes).retry()
+        if not is_locked:
+            si.drop_model()
+        again = Decoding(
+            self.far_end, si, self._earliest, self.is_final, self._passes, self._refines
+        ).retry()
         again.result.frames = keep_good(self.result.frames, again.result.frames)
         return again
 
@@ -150,13 +174,9 @@ class Decoding:
         self, batch: FrameBatch, headers: dict[int, Header], turbo_gain_db: float = math.nan
     ) -> list[Frame]:
         """Decodes the frames whose headers are given, by their number in the batch."""
-        layout, rows, counts = self.far_end.format, batch.rows.tolist(), batch.counts.tolist()
-        bodies = {
-            n: slice(rows[n] + layout.header_blocks[header.version], rows[n] + counts[n])
-            for n, header in headers.items()
-        }
+        layout, sinrs_db = self.far_end.format, batch.sinrs_db()
+        bodies = {n: self._body(batch, n, header) for n, header in headers.items()}
         data = self._payloads(batch, headers, bodies)
-        sinrs_db = -10 * np.log10(np.add.reduceat(batch.errors, rows) / batch.counts)
         prospects_db = sinrs_db + turbo_gain_db * batch.phase_shares()
         cfos = batch.windows[-1] * (layout.waveform.subcarriers / (2 * np.pi))
         return [
@@ -172,6 +192,11 @@ class Decoding:
             )
             for n, header in headers.items()
         ]
+
+    def _body(self, batch: FrameBatch, number: int, header: Header) -> slice:
+        """The rows of a frame's payload."""
+        first, skipped = batch.rows[number], self.far_end.format.header_blocks[header.version]
+        return slice(first + skipped, first + batch.counts[number])
 
     def _payloads(
         self, batch: FrameBatch, headers: dict[int, Header], bodies: dict[int, slice]

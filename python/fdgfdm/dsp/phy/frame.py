@@ -52,6 +52,7 @@ class Decoded:
         unfinished: The same for the first frame that goes on beyond the batch.
         header_errors: The preambles whose header failed its check.
         clock_change: How far the clock's update moved the end of a frame, in samples.
+        powers: The far end's and the noise's, in the preambles of `frames`.
     """
 
     cancelled: Samples = field(default_factory=lambda: NO_SAMPLES)
@@ -60,6 +61,7 @@ class Decoded:
     unfinished: tuple[int, int] | None = None
     header_errors: int = 0
     clock_change: float = 0.0
+    powers: tuple[float, float] | None = None
 
     @property
     def good(self) -> int:

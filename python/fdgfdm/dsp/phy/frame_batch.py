@@ -37,6 +37,7 @@ _FADING_MISFIT, _FADING_ERROR = 3.0, 0.015
 # The far end's phase noise is taken out where it has this share of the noise's power.
 _WORTH_CORRECTING = 0.05
 _SPECTRUM_SAMPLES = 32_768
+_REPEATED_DELAY_ERROR = 0.1  # samples, in one block
 
 
 class Layout(NamedTuple):
@@ -179,6 +180,10 @@ class FrameBatch:
         share = spectrum.variance * spectrum.power / power(heard - far).mean()
         self._far_end.phase_spectrum = spectrum if share >= _WORTH_CORRECTING else None
 
+    def sinrs_db(self) -> Real:
+        """Each frame's."""
+        return -10 * np.log10(np.add.reduceat(self.errors, self.rows) / self.counts)
+
     def phase_shares(self) -> Real:
         """How much of each frame's noise is the error in the SI's phase."""
         parts = self._phase_errors, self._phase_errors + self._floor
@@ -186,9 +191,11 @@ class FrameBatch:
 
     def update_clock(self) -> float:
         """Returns by how many samples that moves the end of the longest frame."""
-        fit = self._far_end.timing.fit_clock(self.blocks.frame, self.pilot_fits())
-        change = self._far_end.clock.update(*fit)
-        return abs(change) * self._format.waveform.samples_per_block * int(self.counts.max())
+        drift, weight = self._far_end.timing.fit_clock(self.blocks.frame, self.pilot_fits())
+        longest = self._format.waveform.samples_per_block * (blocks := int(self.counts.max()))
+        # An error that every frame repeats does not average out, however many there are.
+        share = 1 / (1 + weight * (_REPEATED_DELAY_ERROR / (blocks * longest)) ** 2)
+        return abs(self._far_end.clock.update(share * drift, share * weight)) * longest
 
     def _refine(self, sent: SoftSymbols) -> Samples:
         with self._far_end.estimator as estimator:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Samples
+from ..core.arrays import Samples, energy
 from ..core.plugins import returned
 from ..si.phase_smoother import Cancelled
 from .batching import FRAME_MARGIN
@@ -56,9 +56,12 @@ def find_frames(
         else:
             whole[row] = header
             result.extents.append((start, stop))
-    rows = list(whole)
-    found = Found(list(whole.values()), preambles.take(rows), responses[rows])
-    return result, found if whole else None
+    if not (rows := list(whole)):
+        return result, None
+    preambles, layout = preambles.take(rows), far_end.format
+    gain = energy(preambles.response) / (len(rows) * np.count_nonzero(layout.preamble_spectrum))
+    result.powers = gain * layout.power, float(preambles.noise.sum()) / len(rows)
+    return result, Found(list(whole.values()), preambles, responses[rows])
 
 
 def _preambles(far_end: FarEnd, samples: Samples, earliest: int) -> Preambles:

@@ -4,17 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Samples
 from ..core.backoff import Backoff
 from ..core.executors import one_blas_thread
-from ..modem.symbols import BITS_PER_SYMBOL
-from ..si.batch import Effort
 from ..si.delay_search import DelaySearch, NoLock
 from ..si.estimate import SiEstimate, SiTracks
-from ..si.learner import Learner, Residual
+from ..si.learner import Learner
 from .decoder import Decoding
+from .diagnosis import diagnose
 from .frame import Decoded
 from .monitor import Levels
+from .residual import residual_of
 
 # One job decodes its batch at most so often, and fits a model at most once for each.
 _MAX_ROUNDS = 5
@@ -28,8 +27,6 @@ _SURVEY_SPACING = 1 << 21
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
 _WORTH_DECODING, _WORTH_UPDATING = 0.05, 0.02
-# This far above 3 dB a bit, under 1% of the symbols are decided wrongly.
-_SURE_MARGIN_DB = 5.0
 
 
 class Lesson(NamedTuple):
@@ -59,6 +56,9 @@ class UpdateSchedule:
     def levels_life(self) -> int:
         """For how long a measurement holds: until the next one is overdue."""
         return max(self._routine.spacing, _ROUTINE_SPACING) + max(self._batch_len, 1 << 17)
+
+    def hasten(self) -> None:
+        self._routine.reset()
 
     def is_due(self, result: Decoded, position: int) -> bool:
         if result.unfinished and not (result.frames or result.header_errors):
@@ -95,7 +95,7 @@ class Learning:
                 except NoLock as error:
                     estimate, cause = None, str(error)
                 if estimate and decodes_again:
-                    again = decoding.anew(estimate, first_tracks(estimate, si.stretch.stop))
+                    again = decoding.anew(estimate, first_tracks(estimate, si.stretch.stop), True)
                     return self.update(again, True, True)._replace(is_acquired=True)
                 if estimate:
                     return Lesson(decoding, estimate, is_acquired=True)
@@ -111,12 +111,16 @@ class Learning:
             for number in range(_MAX_ROUNDS):
                 lesson, result = self._update(decoding, is_training or number > 0), decoding.result
                 # Decoding again would only tidy the symbols, which count only without LDPC.
-                is_done = result.is_whole and result.is_ldpc and (number > 0 or not is_training)
+                is_done = decoding.is_done and (number > 0 or not is_training)
                 has_learnt = lesson.share > _WORTH_DECODING * result.all_good
+                si = decoding.si
                 is_worth_it = (has_learnt or _clock_has_moved(result)) and not is_done
                 if not (decodes_again and is_worth_it) or number == _MAX_ROUNDS - 1:
                     break
-                decoding = decoding.anew(lesson.estimate, decoding.si.tracks)
+                tracks, moves = si.tracks, si.moving and si.moving.moves
+                if lesson.estimate.model is not si.estimate.model and not moves:
+                    tracks = tracks._replace(echoes_until=0)  # they were the old model's errors
+                decoding = decoding.anew(lesson.estimate, tracks, si.model is not None)
         return lesson
 
     def _update(self, decoding: Decoding, is_thorough: bool) -> Lesson:
@@ -124,11 +128,10 @@ class Learning:
         span = self._learner.span(si, result.extents, is_thorough)
         if surveys := is_thorough or not result.all_good or si.stretch.stop >= self._survey_at:
             self._survey_at = si.stretch.stop + _SURVEY_SPACING
-        residual, less_far = _split(decoding, span, surveys)
-        # A far end that could not be taken out would count as SI.
-        shows_si = si.model and si.is_active and (residual.far.any() or not result.frames)
-        echo_power = si.phase_noise.power if shows_si else None
-        levels = Levels.of(si.stretch.raw[span], result.cancelled[span], residual, echo_power)
+        residual, less_far = residual_of(decoding, span, surveys)
+        levels = Levels.of(si, result, residual)
+        if not result.frames and (warning := diagnose(decoding.far_end, result)):
+            levels = levels._replace(far_end_warning=warning, cancellation_db=None)
         estimate, share = self._learner.update(si, residual, less_far, is_thorough, surveys)
         has_found = any(np.greater(_impairments(decoding), followed))
         return Lesson(decoding, estimate, levels, max(share, 2 * _WORTH_DECODING * has_found))
@@ -149,36 +152,3 @@ def _impairments(decoding: Decoding) -> list[bool]:
     has_phase_noise = far_end.phase_spectrum is not None and decoding.result.has_failures
     drifts = start < tracks.echoes_until, start < tracks.tones_until
     return [far_end.image.matters, has_phase_noise, *drifts]
-
-
-def _split(decoding: Decoding, span: slice, surveys: bool) -> tuple[Residual, Samples]:
-    """The residual in `span`, and the whole batch less the far end as far as that is known.
-
-    A frame with many wrong decisions stays in, as noise: they would hide a model's faults.
-    """
-    si, result = decoding.si, decoding.result
-    residual = result.cancelled[span].copy()
-    far = np.zeros_like(residual)
-    if (less_far := decoding.without_far_end(surveys)) is None:
-        less_far = si.corrected
-        if surveys:
-            residual = si.cancel_again(less_far, Effort.SURVEY).samples[span]
-    else:
-        is_known = less_far[span] != 0
-        rebuilt = (si.corrected[span] - less_far[span]) * is_known
-        effort = Effort.SURVEY if surveys else Effort.THOROUGH
-        without_si = si.cancel_again(less_far, effort).samples
-        if surveys:
-            decoding.survey_phase_noise(without_si)
-        left = (without_si[span] - rebuilt) * is_known
-        for (start, stop), frame in zip(result.extents, result.frames, strict=False):
-            sure_db = 3 * BITS_PER_SYMBOL[frame.header.modulation] + _SURE_MARGIN_DB
-            if frame.sinr_db > sure_db or (frame.crc_ok and frame.header.code_rate):
-                inside = slice(max(start - span.start, 0), max(stop - span.start, 0))
-                far[inside], residual[inside] = rebuilt[inside], left[inside]
-            else:  # what every frame repeats would pass for an echo of what the own ones do
-                stop = start + decoding.far_end.format.frame_len(frame.header.version, 0)
-                residual[max(start - span.start, 0) : max(stop - span.start, 0)] = 0
-    if result.unfinished:
-        residual[max(result.unfinished[0] - span.start, 0) :] = 0
-    return Residual(span, residual, far), less_far

@@ -1,11 +1,13 @@
 """The receiver's counts and figures. None of the figures outlives what it measured."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple, TypeVar
 
-from ..core.arrays import Samples, power, ratio_db
+from ..core.arrays import power, ratio_db
 from ..core.status import Status
+from ..si.batch import SiBatch
 from ..si.clipping import clipping_of
 from ..si.learner import Residual
+from ..si.nuisance import gain_steps
 from .frame import Decoded
 from .header import SEQUENCE_COUNT
 
@@ -16,31 +18,36 @@ _STATUS_SPACING = 1 << 18
 _FAR_END_LIFE = 1 << 17
 # A larger jump in the sequence is a far end that has started again.
 _MAX_COUNTED_LOSS = 1 << 24
+# More than a fade or the scatter of one preamble usually moves a level.
+_CHANGE_DB = 5.0
+# In one batch. A slider or a slow AGC makes one.
+_MANY_GAIN_STEPS = 3
+
+Value = TypeVar("Value")
 
 
 class Levels(NamedTuple):
-    """What a span of a batch shows. The ratios are None if it lacks a signal that they need."""
+    """What the learn path has measured in a batch."""
 
     status: Status
-    r_db: float | None
     cancellation_db: float | None
+    """None without the own signal, or beside a far end that could not be taken out."""
+    has_far_end: bool
+    far_end_warning: str | None = None
 
     @classmethod
-    def of(
-        cls, received: Samples, out: Samples, residual: Residual, echo_power: float | None
-    ) -> "Levels":
-        """`residual` is `out` less the far end's signal."""
-        _, left, far = residual
-        is_known, r_db, depth_db = left != 0, None, None
+    def of(cls, si: SiBatch, result: Decoded, residual: Residual) -> "Levels":
+        (span, left, far), depth_db = residual, None
+        received, is_known = si.stretch.raw[span], left != 0
         clipping, warning = clipping_of(received[is_known], left[is_known])
-        reduction_db = ratio_db(float(received.var()), power(out).mean())
+        reduction_db = ratio_db(float(received.var()), power(result.cancelled[span]).mean())
         status = Status(clipping=clipping, rx_reduction_db=reduction_db)
+        if si.estimate.model and gain_steps(si.corrected, si.steady) >= _MANY_GAIN_STEPS:
+            warning = "the received gain keeps changing: turn the radio's AGC off"
         status.update({"warning": warning} if warning else {})
-        if echo_power and far.any():
-            r_db = ratio_db(echo_power, power(far[far != 0]).mean())
-        if echo_power and is_known.any():
-            depth_db = ratio_db(echo_power, power(left[is_known]).mean())
-        return cls(status, r_db, depth_db)
+        if si.model and si.is_active and is_known.any() and (far.any() or not result.frames):
+            depth_db = ratio_db(si.phase_noise.power, power(left[is_known]).mean())
+        return cls(status, depth_db, bool(far.any()))
 
 
 class Monitor:
@@ -55,7 +62,12 @@ class Monitor:
         self._counts = Status(packets_ok=0, packets_lost=0, crc_errors=0, header_errors=0)
         self._far_end, self._levels = Status(), Status()
         self._heard_at = self._measured_at = self._report_at = self.levels_life = 0
-        self._ratios: dict[Literal["r_db", "cancellation_db"], tuple[int, float]] = {}
+        # Each with the position of its measurement.
+        self._r_db: tuple[int, float] | None = None
+        self._cancellation_db: tuple[int, float] | None = None
+        self._far_end_warning: tuple[int, str] | None = None
+        # The far end and the noise against the echo, when the cancellation was last in doubt.
+        self._settled_db = (0.0, 0.0)
         self.shortfall = Status(skipped_samples=0, dropped_retries=0)
         self._next_sequence: int | None = None
         self._cut_frame_until = 0
@@ -64,16 +76,24 @@ class Monitor:
         report, silence = Status(state="searching"), max(now - self._heard_at, 0)
         report.update(self._counts)
         report.update(self._levels if now - self._measured_at <= self.levels_life else {})
+        if (depth_db := _recent(self._cancellation_db, now, self.levels_life)) is not None:
+            report["cancellation_db"] = depth_db
         if self._hears_far_end(now):
             report.update(self._far_end)
+            if (r_db := _recent(self._r_db, now, 2 * _FAR_END_LIFE)) is not None:
+                report["r_db"] = r_db
         else:
             report["far_end"] = f"no far end heard for {silence:,} samples"
+            if warning := _recent(self._far_end_warning, now, self.levels_life):
+                report["warning"] = warning
         report["far_end_silent_samples"] = silence
         return report
 
     def conditions(self, now: int) -> tuple[bool, bool]:
         """A change in these is reported at once."""
-        return "warning" in self._levels, now - self._heard_at > _FAR_END_LIFE
+        return "warning" in self._levels or bool(
+            self._far_end_warning
+        ), now - self._heard_at > _FAR_END_LIFE
 
     def is_due(self, now: int) -> bool:
         if is_due := now >= self._report_at:
@@ -81,7 +101,7 @@ class Monitor:
         return is_due
 
     def forget_levels(self) -> None:
-        self._levels, self._ratios = Status(), {}
+        self._levels, self._r_db, self._cancellation_db = Status(), None, None
 
     def mark_gap(self, now: int) -> None:
         """It may have taken the start of a far end's frame, whose rest would pass for SI."""
@@ -89,17 +109,30 @@ class Monitor:
             self._cut_frame_until = now + _FAR_END_LIFE
 
     def note(self, measured: Levels, now: int) -> None:
-        levels = measured.status.copy()
-        # These need both ends' signals, and so last from one burst to the next.
-        if measured.r_db is not None:
-            self._ratios["r_db"] = now, measured.r_db
-        is_clean = measured.r_db is not None or now >= self._cut_frame_until
+        self._levels, self._measured_at = measured.status, now
+        is_clean = measured.has_far_end or now >= self._cut_frame_until
         if measured.cancellation_db is not None and is_clean:
-            self._ratios["cancellation_db"] = now, measured.cancellation_db
-        for key, (then, value) in self._ratios.items():
-            if now - then <= self.levels_life:
-                levels[key] = value
-        self._levels, self._measured_at = levels, now
+            self._cancellation_db = now, measured.cancellation_db
+        if measured.far_end_warning:
+            self._far_end_warning = now, measured.far_end_warning
+
+    def compare(self, si: SiBatch, result: Decoded) -> bool:
+        """Measures R in every batch. Returns whether the cancellation must be measured anew."""
+        if not (si.model and si.is_active and result.powers):
+            return False
+        now, (r_db, depth_db) = (
+            si.stretch.stop,
+            (ratio_db(si.phase_noise.power, each) for each in result.powers),
+        )
+        self._r_db = now, r_db
+        # A preamble's noise holds the SI's only while the own signal is on.
+        depth_db = depth_db if si.active.all() else self._settled_db[1]
+        changes_db = abs(r_db - self._settled_db[0]), abs(depth_db - self._settled_db[1])
+        if has_changed := max(changes_db) > _CHANGE_DB:
+            self._settled_db = r_db, depth_db
+            if self._cancellation_db and self._cancellation_db[0] < now:
+                self._cancellation_db = None
+        return has_changed
 
     def count(self, result: Decoded, origin: int, clock_offset: float) -> None:
         counts, good = self._counts, [frame for frame in result.frames if frame.crc_ok]
@@ -117,7 +150,12 @@ class Monitor:
             self._far_end = Status(
                 far_end="heard", sinr_db=sinr_db, cfo=frames[-1].cfo, clock_ppm=1e6 * clock_offset
             )
+            self._far_end_warning = None
             self._heard_at = origin + max(stop for _, stop in result.extents or [(0, 0)])
 
     def _hears_far_end(self, now: int) -> bool:
         return bool(self._far_end) and now - self._heard_at <= _FAR_END_LIFE
+
+
+def _recent(measured: tuple[int, Value] | None, now: int, life: int) -> Value | None:
+    return measured[1] if measured and now - measured[0] <= life else None

@@ -73,7 +73,13 @@ class Receiver(PairedStream):
         executors: Where retries and learning run. Inline, the results are deterministic.
         max_lag_samples: Once so many wait, it skips them; and from half as many, it makes no
             retries. By default it does neither.
+
+    Attributes:
+        refines_symbols: Whether LDPC frames get one more pass after their CRC holds. Their symbols
+            and SINR are then those of the turbo loop's end, whatever the mode.
     """
+
+    refines_symbols = False
 
     def __init__(
         self,
@@ -269,23 +275,28 @@ class Receiver(PairedStream):
         # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
         with np.errstate(all="ignore"):
             stretch = Stretch(self._less_reference(received, own, start), own, start, received)
-            si = SiBatch(
-                stretch, supervisor.model, self._tracks, supervisor.is_locked, self._echoes
-            )
-            self._observe(si.fit, stop)
-            decoding = Decoding(self._far_end, si, self._batches.earliest, is_final, self._passes)
+            si = SiBatch(stretch, supervisor.model, self._tracks, self._echoes)
+            self._check_lock(si)
+            settings = self._batches.earliest, is_final, self._passes, self.refines_symbols
+            decoding = Decoding(self._far_end, si, *settings)
+            if self._monitor.compare(si, decoding.result):
+                self._updates.hasten()
         self._tracks = si.tracks
         if self._executors is INLINE or self._awaits_lock(si):
             self._held = decoding
         else:
             self._move_on(decoding)
-        retry = self._executors.retry if decoding.result.has_failures else INLINE.retry
-        self._retries.append(retry.submit(self._retry, decoding))
+        has_work = decoding.result.has_failures or self.refines_symbols
+        self._retries.append(
+            (self._executors if has_work else INLINE).retry.submit(self._retry, decoding)
+        )
 
-    def _observe(self, fit: Fit | None, position: int) -> None:
+    def _check_lock(self, si: SiBatch) -> None:
         supervisor, was_locked = self._supervisor, self._supervisor.is_locked
-        if fit:
-            supervisor.observe(fit, position)
+        if si.fit:
+            supervisor.observe(si.fit, si.stretch.stop)
+        if si.model and not supervisor.is_locked:
+            si.drop_model()
         if was_locked and not supervisor.is_locked:
             supervisor.cause = "the self-interference changed; locking again"
             self._monitor.forget_levels()

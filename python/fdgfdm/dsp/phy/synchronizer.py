@@ -1,6 +1,7 @@
 """Finds the far end's preambles, and from each its frame's timing and carrier offset."""
 
 import numpy as np
+from scipy import fft
 
 from ... import _kernels
 from ..core.arrays import TINY, Indices, Real, Samples
@@ -12,7 +13,8 @@ _RUN = _kernels.PreambleSearch.run_len
 _MIN_REPETITION = 0.26
 # The share of a candidate's energy that must gather in four neighbouring taps.
 _MIN_FOCUS = 0.19
-_MAX_CFO_SUBCARRIERS = 1
+MAX_CFO = 1
+"""In subcarrier spacings."""
 # No estimate is trusted beyond 60 dB.
 _MIN_NOISE_SHARE = 1e-6
 
@@ -22,18 +24,34 @@ class SchmidlCox:
 
     Matching its spectrum then gives the whole bins and the timing, and rejects the own node's. The
     timing puts the channel's response in the middle of the prefix.
+
+    Args:
+        max_cfo: In subcarrier spacings.
     """
 
-    def __init__(self, frame_format: FrameFormat) -> None:
+    def __init__(self, frame_format: FrameFormat, max_cfo: float = MAX_CFO) -> None:
         self._format, self._search = frame_format, frame_format.preamble_search
         waveform, period = frame_format.waveform, frame_format.period
-        self._max_shift = _MAX_CFO_SUBCARRIERS * period // waveform.subcarriers
+        self._max_shift = int(min(max_cfo * period / waveform.subcarriers, period / 2))
 
-        # What a path at each distance from the strongest costs, for each delay given to that one.
+        # What a path at each delay costs. A preamble shows delays only modulo its period.
         span = waveform.max_delay
-        self._distances = np.arange(-span - 3, span + 4)
-        off_centre = np.abs(self._distances[:, None] + np.arange(span + 1) - span / 2)
-        self._costs = np.maximum(off_centre - span / 2, 0) + 0.1 * (off_centre / (span + 1)) ** 2
+        off_centre = np.abs((np.arange(period) - span / 2 + period / 2) % period - period / 2)
+        costs = np.maximum(off_centre - span / 2, 0) + 0.1 * (off_centre / (span + 1)) ** 2
+        # Only the paths near the strongest count, or the noise would outweigh them.
+        reach = min(span + 3, (period - 1) // 2)
+        self._distances = np.arange(-reach, reach + 1)
+        self._costs = costs[
+            np.add.outer(self._distances, np.arange(min(span + 1, period))) % period
+        ]
+
+        # The middle period, and the first and the last for each slip of whole periods.
+        spare, cp_len = frame_format.preamble_len - period, waveform.cp_len
+        self._slips = period * np.arange(-(spare // period), spare // period + 1)
+        ends = np.add.outer([cp_len - span // 2, cp_len - span // 2 + spare], self._slips)
+        self._windows = np.append(spare // 2 + cp_len // 2, ends)
+        turns = np.outer(cp_len - self._windows, fft.fftfreq(period))
+        self._alignment = np.exp(2j * np.pi * turns).astype(np.complex64)
 
     def find(self, samples: Samples) -> tuple[Indices, Real]:
         period = self._format.period
@@ -60,14 +78,17 @@ class SchmidlCox:
         return self._whole_periods(samples, start[found], frequency[found]), frequency[found]
 
     def _whole_periods(self, samples: Samples, start: Indices, frequency: Real) -> Indices:
-        """The timing so far holds but for a period. Of four in turn, the best two are the ones."""
-        layout = self._format
-        firsts: Indices = np.add.outer(
-            start + layout.waveform.cp_len, layout.period * np.arange(-1, 3)
-        )
-        responses = self._search.responses(samples, firsts.ravel(), frequency.repeat(4))
-        matches = np.linalg.norm(responses @ layout.delay_basis, axis=-1).reshape(-1, 4)
-        return start + layout.period * ((matches[:, 1:] + matches[:, :-1]).argmax(axis=1) - 1)
+        """The timing so far holds but for whole periods. It is right where the preamble's first
+        and last periods both match the one in its middle."""
+        layout, period = self._format, self._format.period
+        firsts: Indices = np.add.outer(start, self._windows)
+        count = len(self._windows)
+        responses = self._search.responses(samples, firsts.ravel(), frequency.repeat(count))
+        aligned = responses.reshape(len(start), count, period) * self._alignment
+        taps = aligned @ layout.delay_basis
+        matches = np.abs((taps[:, 1:] * taps[:, :1].conj()).sum(axis=-1))
+        scores = matches.reshape(len(start), 2, len(self._slips)).sum(axis=1)
+        return start + self._slips[scores.argmax(axis=1)]
 
 
 def measure_preambles(

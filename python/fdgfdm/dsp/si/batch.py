@@ -77,13 +77,12 @@ class SiBatch:
     changes nothing outside itself, so it can move from one thread to another.
 
     Args:
-        is_locked: If not, the model is used only if it is clearly seen to fit.
         echoes: May have begun on the model's echo.
 
     Attributes:
         corrected: u.
         fit: What these samples say of the model, if anything.
-        model: The estimate's, or None if it does not fit.
+        model: The estimate's, unless it was dropped.
         unturned, aliased: Its echo and the estimate's aliases, without their carrier and level.
         steady: Both, at the slow part of their phase.
         tracks: For the next batch.
@@ -94,10 +93,9 @@ class SiBatch:
         stretch: Stretch,
         estimate: SiEstimate,
         tracks: SiTracks,
-        is_locked: bool = True,
         echoes: Lookahead | None = None,
     ) -> None:
-        received, own, start, _ = self.stretch = stretch
+        self.stretch, received = stretch, stretch.received
         mixer = estimate.mixer or RxMixer(complex(*map(np.median, (received.real, received.imag))))
         self.estimate = estimate if estimate.mixer else replace(estimate, mixer=mixer)
         self.tracks, self.model = tracks, estimate.model
@@ -106,13 +104,16 @@ class SiBatch:
         self.moving: MovingEchoes | None = None
         self.tones: Samples | None = None
         if model := self.model:
-            self.active = active_runs(own.read(*self._own_span(model)), model.own_rms**2)
+            self.active = active_runs(stretch.own.read(*self._own_span(model)), model.own_rms**2)
             self._predict(model, echoes or Lookahead())
-            if self.fit is Fit.BAD or not (is_locked or self.fit is Fit.GOOD):
-                self.model = None
-        if self.model is None:
-            lag = round(model.delay) if model else 0
-            self.active = active_runs(own.read(start - lag, stretch.stop - lag))
+        else:
+            self.drop_model()
+
+    def drop_model(self) -> None:
+        """Before `cancel`, if there is no lock."""
+        model, self.model = self.estimate.model, None
+        span = self._own_span(model) if model else (self.stretch.start, self.stretch.stop)
+        self.active = active_runs(self.stretch.own.read(*span))
 
     @property
     def is_active(self) -> bool:

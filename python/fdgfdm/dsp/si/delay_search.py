@@ -74,13 +74,15 @@ class DelaySearch(NamedTuple):
         if not _centred(received).any():
             raise NoLock("the received signal is silent")
         if (match := self._best_match(received, sent, lead)) is None:
+            if self.last:  # the set-up has worked, and so is not the cause
+                raise NoLock("the own signal is not in the received one any more")
             if self._best_match(received.conj(), sent, lead):
                 raise NoLock("the received spectrum is mirrored: I and Q are swapped in one stream")
             raise NoLock(
                 f"the own signal was not found in the received one within {self.delays[-1]} "
                 "samples: the delay may be longer (raise max_delay), or the leakage too weak"
             )
-        if (delay := match.lag + lead) not in self.delays:
+        if (delay := match.lag + lead) not in self.delays and not self.is_lost:
             raise NoLock(
                 f"the delay is {delay} samples, beyond max_delay = {self.max_delay}: "
                 "raise max_delay"

@@ -54,7 +54,7 @@ def refit_cascade(data: TrainingData, model: SiModel) -> SiModel:
 
 
 def _flat_curve(signal: Samples, mixer_taps: int) -> Cascade:
-    magnitudes = np.abs(signal[signal != 0])
+    magnitudes = np.abs(signal[signal != 0]) if signal.any() else np.ones(1)
     top = float(np.quantile(magnitudes, 0.995))
     mixer, weights = np.zeros(mixer_taps, complex), np.zeros(_KNOTS + 3, complex)
     peak = _EXTRAPOLATION * float(magnitudes[magnitudes < 4 * top].max())

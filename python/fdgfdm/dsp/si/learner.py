@@ -31,8 +31,6 @@ _UPDATE_LEN = 8192
 _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 _STEP_RATIO = 300
-# Echoes whose changes within a batch are a smaller share of the residual stand still.
-_MOVING_SHARE = 0.02
 
 
 class Residual(NamedTuple):
@@ -155,7 +153,7 @@ class Learner:
             return left, False
         drift = moving.signal[residual.span]
         has_stepped = bool(power(drift).mean() > _STEP_RATIO * power(left).mean())
-        is_error = batch.stretch.start == self._fitted_at and moving.moving_share() < _MOVING_SHARE
+        is_error = batch.stretch.start == self._fitted_at and not moving.moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 
     def _refit(

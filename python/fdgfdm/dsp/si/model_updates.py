@@ -17,7 +17,7 @@ from .training import (
     pick,
     unexplained_share,
 )
-from .training_data import MIN_TRAINING_SAMPLES, Observation, TrainingData
+from .training_data import MARGIN, MIN_TRAINING_SAMPLES, Observation, TrainingData
 from .user_model import UserModel
 from .watchdog import Watchdog
 
@@ -87,7 +87,7 @@ class ModelUpdates:
         return better, gain
 
     def _keep(self, observation: Observation, batch: int) -> float:
-        """Returns how many samples are now kept."""
+        """Returns how many samples with the own signal are now kept."""
         kept = self._kept
         if kept and kept[-1][0] == batch:
             kept.pop()
@@ -95,7 +95,7 @@ class ModelUpdates:
         while len(kept) > 1 and sum(len(each.target) for _, each in kept) > KEPT_SAMPLES:
             kept.popleft()
         self._first_batch = batch if self._first_batch is None else self._first_batch
-        return float(sum(each.weights.sum() for _, each in kept))
+        return float(sum(each.weights @ (each.own[MARGIN:-MARGIN] != 0) for _, each in kept))
 
     def _better(self, data: TrainingData, count: float, batch: int) -> tuple[SiModel, float]:
         share = unexplained_share(data, data.base, probes := LINEAR_PROBES + NONLINEAR_PROBES)

@@ -33,6 +33,8 @@ _SWITCHING_COST = 1.0
 _UNKNOWN_VARIANCE = 1.0
 # A smoother that starts anew must explain this many times what chance would.
 _SIGNIFICANCE = 3.0
+# Changes within a batch that are a smaller share of the residual are none.
+_MOVING_SHARE = 0.02
 _COVARIANCE_MEMORY = 0.7
 
 
@@ -147,11 +149,15 @@ class MovingEchoes:
         self.signal = _kernels.moving_echoes(self._own, taps, self._phasors, _STEP)
         return float(self._level**2 * (powers @ energies) / residuals.sum())
 
-    def moving_share(self) -> float:
-        """The gains' changes within the batch, against the noise of their measurement."""
+    @property
+    def moves(self) -> bool:
+        """Whether the taps change within the batch, and do not just differ from the model's."""
+        if self.signal is None:
+            return False
         in_runs, weights = np.asarray(self._subtracted), self.weights
         changes = in_runs - weights @ in_runs / weights.sum()
-        return float(weights @ np.square(np.abs(changes)).sum(axis=1)) / len(self._phasors)
+        share = weights @ np.square(np.abs(changes)).sum(axis=1) / len(self._phasors)
+        return bool(share > _MOVING_SHARE)
 
 
 def _unknown(modes: EchoModes, time: int) -> NDArray[Any]:

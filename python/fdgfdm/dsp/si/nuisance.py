@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ... import _kernels
 from ..core.arrays import TINY, Complex, Real, Samples, power
 from ..core.signals import usable
 
-_BURST_RUN = 256
+_BURST_RUN, _GAIN_RUN = 256, 64
 # Runs up to this many times louder than the quiet ones count in full: distortion varies that much.
 _BURST_MARGIN = 8
 _SPECTRUM_BINS = 512
@@ -69,3 +70,18 @@ def peak_density(samples: Samples) -> float:
     # Chance lifts the highest bin of a flat spectrum by about this.
     chance = 1 + 4 * np.sqrt(_SPECTRUM_BINS / len(samples))
     return float(max(spectrum.max() / chance, spectrum.mean()))
+
+
+def gain_steps(received: Samples, echo: Samples) -> int:
+    """How often the echo's level steps by 1 to 12 dB, beyond what the noise could explain."""
+    matches, energies, totals = (
+        np.abs(_kernels.run_products(a, b, _GAIN_RUN)).astype(float)
+        for a, b in ((received, echo), (echo, echo), (received, received))
+    )
+    gains = matches / (energies + TINY)
+    errors = np.sqrt(np.abs(totals - gains * matches) / _GAIN_RUN / (energies + TINY))
+    # A step lies within a run, so the runs on either side of it are compared.
+    early, late, error = gains[:-2], gains[2:], errors[:-2] + errors[2:]
+    low, high = np.minimum(early, late), np.maximum(early, late)
+    is_step = (high > 1.12 * low + 4 * error) & (high < 4 * low)
+    return int(np.count_nonzero(is_step[1:] > is_step[:-1]))

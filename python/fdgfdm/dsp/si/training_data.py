@@ -12,6 +12,7 @@ from ..core.history import History
 from ..core.signals import Reader, Signal, read
 from .least_squares import LaggedFit, ridge_for
 from .model import Branch, SiModel, Term, leaked, scaled
+from .nuisance import run_sums
 
 MIN_TRAINING_SAMPLES = 512
 # The lags that a model may use, before and after the strongest path.
@@ -19,7 +20,7 @@ MAX_LEAD, MAX_TAIL = 64, 128
 # Own samples around a stretch: as far as any model reaches, with its interpolators.
 MARGIN = 576
 
-_HELD_OUT_SHARE = 0.2
+_HELD_OUT_SHARE, _SILENT_RUN = 0.2, 256
 # An own sample this far above the mean power is a fault, with great leverage on a fit.
 WILD_POWER = 100.0
 # Two regressors that differ by a smaller share of their power cannot be told apart.
@@ -93,6 +94,8 @@ class TrainingData:
         # By energy, so that an idle stretch at the end is not all that is held out.
         activity = np.cumsum(self.weights * own_powers)
         self.held_out = activity > (1 - _HELD_OUT_SHARE) * activity[-1]
+        # Silence is never held out: it alone tells the DC from the TX oscillator's leakage.
+        self.held_out &= run_sums(own_powers, _SILENT_RUN).repeat(_SILENT_RUN)[: len(self)] > 0
 
         # The RX mixer's DC and image, and the TX oscillator's leakage: steady, and keyed. Without
         # a carrier offset, the first two look like the TX mixer's; then those stand for them.
