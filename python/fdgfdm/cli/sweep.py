@@ -5,12 +5,13 @@ import logging
 import sys
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from ..dsp import InputError
 from ..dsp.core import checks
-from ..files.access import check_output
+from ..files.access import check_output, naming
 from ..files.journal import journal_for
 from ..files.sweep_file import FILTER_KEYS, Study, load_study, parse_value, parse_values
 from ..files.tables import write_csv
@@ -74,7 +75,8 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     from ..plots.sweep import plot_sweep
 
     study, workers = _study_from(args, report), workers_from(args, report)
-    points = grid.plan(study)
+    with nullcontext() if args.study in TARGETS else naming(args.study):
+        points = grid.plan(study)
     columns = TARGETS[study.command].columns
     column = checks.choice("--plot-column", args.plot_column or columns[0], columns)
     filters = [

@@ -4,8 +4,9 @@ import math
 import os
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -21,6 +22,7 @@ _COMPLEX_BYTES = 16
 # As many as `read_mat` takes back, and half of what the format allows.
 MAX_WRITTEN_SAMPLES = MAX_LOADED_BYTES // _COMPLEX_BYTES
 _MATRIX, _COMPRESSED, _ELEMENT_TYPES = 14, 15, {*range(1, 8), 9, *range(12, 19)}  # of the v5 format
+_FILE_HEADER_BYTES, _VARIABLE_HEADER_BYTES = 128, 4096  # the second is ample, even compressed
 
 
 def read_mat(path: Path, variable: str | None) -> Any:
@@ -29,13 +31,15 @@ def read_mat(path: Path, variable: str | None) -> Any:
 
     name, *fields = (None,) if variable is None else variable.split(".")
     with parsing("a MATLAB file"), path.open("rb") as stream:
-        shapes = {name: shape for name, shape, _ in io.whosmat(stream)}
-        shapes.pop("__function_workspace__", None)
+        shapes = _shapes(stream)
         name = choose(path, "variables", shapes, name)
         check_loadable(math.prod(map(int, shapes[name])) * _COMPLEX_BYTES)
         _check_element_types(stream)
+        stream.seek(0)
         value = io.loadmat(stream, variable_names=[name])[name]
         while value.dtype.names and value.size == 1:
+            if isinstance(value, io.matlab.MatlabOpaque):
+                raise InputError(f"{name} is an object, and not an array of numbers")
             wanted = f"{name}.{fields.pop(0)}" if fields else None
             name = choose(path, "fields", [f"{name}.{one}" for one in value.dtype.names], wanted)
             value = value.item()[value.dtype.names.index(name.rpartition(".")[2])]
@@ -74,10 +78,35 @@ def write_mat(path: Path, length: int | None) -> Iterator[Callable[[bytes], obje
         io.savemat(stream, {"samples": np.frombuffer(content, sample_type)[:, None]})
 
 
+def _byte_order(stream: BinaryIO) -> str | None:
+    """None for a v4 file. It stops at the first variable of a later one."""
+    stream.seek(_FILE_HEADER_BYTES - 4)
+    return {b"\0\1IM": "<", b"\1\0MI": ">"}.get(stream.read(4))
+
+
+def _shapes(stream: BinaryIO) -> dict[str, tuple[int, ...]]:
+    """Of the variables, less objects such as strings and tables.
+
+    An object has no shape, which ends SciPy's listing, so each variable is listed by itself.
+    """
+    from scipy import io
+
+    header, found = stream.read(_FILE_HEADER_BYTES), []
+    if not (order := _byte_order(stream)):
+        stream.seek(0)
+        found = io.whosmat(stream)
+    while order and (tag := stream.read(8)):
+        size = struct.unpack(f"{order}II", tag)[1]
+        start = stream.read(min(size, _VARIABLE_HEADER_BYTES))
+        stream.seek(size - len(start), os.SEEK_CUR)
+        with suppress(TypeError):
+            found += io.whosmat(BytesIO(header + tag + start))
+    return {name: shape for name, shape, _ in found if name != "__function_workspace__"}
+
+
 def _check_element_types(stream: BinaryIO) -> None:
     """SciPy takes them on trust, and crashes on a damaged one."""
-    stream.seek(124)
-    order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(stream.read(4))
+    order = _byte_order(stream)
     while order and len(tag := stream.read(8)) == 8:
         kind, size = struct.unpack(f"{order}II", tag)
         if kind & 0xFFFF not in _ELEMENT_TYPES:

@@ -35,12 +35,13 @@ from .access import (
     write_atomically,
 )
 from .documents import MAX_DOCUMENT_BYTES, parse_json
-from .streams import BinaryStream, chosen_channels, whole_samples
+from .streams import BinaryStream, Run, chosen_channels, whole_samples
 
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _META, _DATA = SIGMF_PAIR
 _DATATYPE = re.compile(r"[cr]((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)")
 _MAX_HZ = 1e12  # the specification's limit
+_MAX_FILLED_SAMPLES = 1 << 30  # more zeros would keep a command busy for hours
 
 
 def library() -> ModuleType:
@@ -156,35 +157,46 @@ def _stream(path: Path, metadata: Any, dataset: _Dataset, channel: str | None) -
     kind = library().sigmffile.dtype_info(settings["core:datatype"])
     channels = checks.integer("core:num_channels", settings.get("core:num_channels", 1), 1, 1024)
     parts = chosen_channels(path, channel, channels, kind["is_complex"])
-    runs = _runs(metadata, dataset, kind["sample_size"] * channels)
+    gaps = _gaps(path, metadata.get_captures())
+    runs = _runs(metadata, dataset, kind["sample_size"] * channels, gaps)
     expected = settings.get("core:sha512")
     if expected and dataset.sha512() != expected.lower():
         raise InputError("is cut short or was changed: its samples do not match core:sha512")
-    _warn_of_gaps(path, metadata.get_captures())
     width = channels * (1 + kind["is_complex"])
     return BinaryStream(dataset.storage, runs, kind["component_dtype"], width, parts)
 
 
-def _warn_of_gaps(path: Path, captures: list[dict[str, Any]]) -> None:
-    """core:global_index counts the radio's samples, and core:sample_start those that were kept."""
-    gaps, missed = [], 0
-    for number, capture in enumerate(captures):
-        if isinstance(index := capture.get("core:global_index"), int | float):
-            start = capture.get("core:sample_start", 0)
-            if number and index - start != missed:
-                gaps.append(f"{int(index - start - missed):+,} at sample {start:,}")
-            missed = int(index - start)
-    if gaps:
-        listed = ", ".join(gaps[:3]) + f" and {len(gaps) - 3} more" * (len(gaps) > 3)
+def _gaps(path: Path, captures: list[dict[str, Any]]) -> list[int]:
+    """How many samples were lost before each capture.
+
+    core:global_index counts the radio's samples, and core:sample_start those that were kept.
+    """
+    gaps, notes, missed = [], [], None
+    for capture in captures:
+        start, gap = checks.integer("core:sample_start", capture.get("core:sample_start", 0)), 0
+        if "core:global_index" in capture or not gaps:
+            index = checks.integer("core:global_index", capture.get("core:global_index", start))
+            gap, missed = 0 if missed is None else index - start - missed, index - start
+        if gap:
+            notes.append(f"{gap:+,} at sample {start:,}")
+        gaps.append(max(gap, 0))
+    listed = ", ".join(notes[:3]) + f" and {len(notes) - 3} more" * (len(notes) > 3)
+    if sum(gaps) > _MAX_FILLED_SAMPLES:
+        raise InputError(
+            f"has gaps in core:global_index ({listed}) of over {_MAX_FILLED_SAMPLES:,} samples; "
+            "to join its captures, take that key out"
+        )
+    if notes:
         warnings.warn(
-            f"{path}: has a gap in core:global_index ({listed}); its captures are joined as they "
-            "are, so its delay against another recording jumps there",
+            f"{path}: has a gap in core:global_index ({listed}); lost samples read as zeros, and "
+            "a step back is passed over",
             stacklevel=1,
         )
+    return gaps
 
 
-def _runs(metadata: Any, dataset: _Dataset, sample_bytes: int) -> list[tuple[int, int]]:
-    """Where the samples of the captures lie, between any headers."""
+def _runs(metadata: Any, dataset: _Dataset, sample_bytes: int, gaps: list[int]) -> list[Run]:
+    """Where the samples of the captures lie, between any headers and gaps."""
 
     def count(entry: dict[str, Any], key: str) -> int:
         return checks.integer(key, entry.get(key, 0))
@@ -205,10 +217,11 @@ def _runs(metadata: Any, dataset: _Dataset, sample_bytes: int) -> list[tuple[int
         raise InputError("its captures are not in the order of core:sample_start")
     if starts and starts[0] >= first:  # indices should include core:offset, but need not
         starts = [start - first for start in starts]
-    runs, offset, position = [], dataset.offset, 0
-    for start, header in zip(starts, headers, strict=True):
-        if header:
-            runs.append((offset, start - position))
+    runs: list[Run] = []
+    offset, position = dataset.offset, 0
+    for start, header, gap in zip(starts, headers, gaps, strict=True):
+        if header or gap:
+            runs += [(offset, start - position), (None, gap)]
             offset, position = offset + (start - position) * sample_bytes + header, start
     return [*runs, (offset, length - position)]
 

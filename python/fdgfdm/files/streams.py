@@ -21,6 +21,9 @@ RAW_TYPES = {
 }
 _PROBED_VALUES = 1 << 14
 
+Run = tuple[int | None, int]
+"""Samples in a row: their byte offset, or None for zeros that are not stored, and their count."""
+
 
 class Stream(Protocol):
     """A vector that is read in slices, whose bounds lie within it."""
@@ -35,7 +38,7 @@ class BinaryStream:
     """Samples at known places in a file, or in the bytes that an archive unpacked to."""
 
     storage: Path | bytes
-    runs: Sequence[tuple[int, int]]  # the byte offset and the sample count of each
+    runs: Sequence[Run]
     value_type: np.dtype[Any]
     width: int = 2  # values a sample, over all channels
     parts: Sequence[int] = (0, 1)  # which of them are I and Q, or the one real value
@@ -45,27 +48,41 @@ class BinaryStream:
         return sum(count for _, count in self.runs)
 
     def __getitem__(self, span: slice, /) -> NDArray[Any]:
-        pieces, first, width = [], 0, self.width
+        pieces, first = [], 0
         for offset, count in self.runs:
             start, stop = max(span.start - first, 0), min(span.stop - first, count)
             if start < stop:
-                position = offset + start * width * self.value_type.itemsize
-                pieces.append(self._values(position, (stop - start) * width))
+                pieces.append(self._samples(offset, start, stop))
             first += count
-        values = pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0), *pieces])
-        values = values.reshape(-1, width)
-        if list(self.parts) != list(range(width)):
-            values = values.take(self.parts, axis=1)
-        if self.to_full_scale and self.value_type.kind in "iu":
-            half = 2.0 ** (8 * self.value_type.itemsize - 1)
-            values = values / half - (self.value_type.kind == "u")
+        nothing = self._samples(None, 0, 0)
+        return pieces[0] if len(pieces) == 1 else np.concatenate([nothing, *pieces])
+
+    def _samples(self, offset: int | None, start: int, stop: int) -> NDArray[Any]:
+        width = self.width
+        if offset is None:
+            values = np.zeros((stop - start, len(self.parts)), np.float32)
+        else:
+            position = offset + start * width * self._value_bytes
+            values = self._values(position, (stop - start) * width).reshape(-1, width)
+            if list(self.parts) != list(range(width)):
+                values = values.take(self.parts, axis=1)
+            if self.to_full_scale and self.value_type.kind in "iu":
+                half = 2.0 ** (8 * self.value_type.itemsize - 1)
+                values = values / half - (self.value_type.kind == "u")
         return from_iq(values) if len(self.parts) == 2 else values[:, 0]
 
+    @property
+    def _value_bytes(self) -> int:
+        return self.value_type.itemsize
+
     def _values(self, offset: int, count: int) -> NDArray[Any]:
+        return self._read(self.value_type, offset, count)
+
+    def _read(self, value_type: np.dtype[Any], offset: int, count: int) -> NDArray[Any]:
         if isinstance(self.storage, bytes):
-            return np.frombuffer(self.storage, self.value_type, count, offset)
+            return np.frombuffer(self.storage, value_type, count, offset)
         # Pages read through a memory map would count against the process.
-        values = np.fromfile(self.storage, self.value_type, count, offset=offset)
+        values = np.fromfile(self.storage, value_type, count, offset=offset)
         if len(values) < count:
             raise InputError("became shorter while it was being read")
         return values
@@ -96,11 +113,8 @@ def open_raw(path: Path, type_name: str | None) -> BinaryStream:
             f"is a raw file, so ':{type_name}' must be a sample type: {', '.join(RAW_TYPES)}"
         )
     size = path.stat().st_size
-    if type_name is None and not _looks_like_floats(path, size):
-        raise InputError(
-            "is in no known format, and does not look like 32-bit floats; if it is a raw file, "
-            f"name its type, as {path.name}:sc16 for UHD's 16-bit samples (or cf32, cf64, sc8, cu8)"
-        )
+    if type_name is None:
+        _check_looks_like_floats(path, size)
     value_type = np.dtype(RAW_TYPES[(type_name or "cf32").lower()])
     return BinaryStream(path, [(0, whole_samples(size, 2 * value_type.itemsize))], value_type)
 
@@ -114,9 +128,20 @@ def whole_samples(size_bytes: int, sample_bytes: int) -> int:
     return size_bytes // sample_bytes
 
 
-def _looks_like_floats(path: Path, size: int) -> bool:
-    """Other types, read as floats, scatter over all exponents."""
-    offsets = (size // 32 * eighth * 4 for eighth in range(8))
-    words = np.concatenate([np.fromfile(path, "<u4", _PROBED_VALUES, offset=at) for at in offsets])
+def _check_looks_like_floats(path: Path, size: int) -> None:
+    offsets = (size // 64 * eighth * 8 for eighth in range(8))
+    probes = [np.fromfile(path, "<u4", _PROBED_VALUES, offset=at) for at in offsets]
+    words = np.concatenate(probes)
+    # A double that was a count or a single leaves the low 29 bits of its first word clear.
+    if words.any() and not any((probe[::2] << 3).any() for probe in probes):
+        raise InputError(
+            f"looks like 64-bit floats, as NumPy's tofile writes; name its type, as "
+            f"{path.name}:cf64 (or cf32, if its I is meant to be 0)"
+        )
+    # Other types, read as floats, scatter over all exponents.
     exponents = (words[words << 1 != 0] >> 23 & 0xFF).astype(int) - 127
-    return 20 * np.count_nonzero((exponents < -70) | (exponents > 33)) <= len(exponents)
+    if 20 * np.count_nonzero((exponents < -70) | (exponents > 33)) > len(exponents):
+        raise InputError(
+            "is in no known format, and does not look like 32-bit floats; if it is a raw file, "
+            f"name its type, as {path.name}:sc16 for UHD's 16-bit samples (or cf32, cf64, sc8, cu8)"
+        )

@@ -61,7 +61,7 @@ def load_study(path: PathLike) -> Study:
             settings[key] = beside(settings[key])
         if key in vary:
             vary[key] = [beside(name) for name in vary[key]]
-    return Study(document["command"], settings, vary)
+    return Study(document["command"].strip().lower(), settings, vary)
 
 
 def parse_values(text: str) -> list[Any]:

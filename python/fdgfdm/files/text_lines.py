@@ -10,7 +10,12 @@ STARTS_AS_NUMBER = re.compile(r"""[\s,;|"'(]*[+-]?(\.?\d|inf\b|nan\b)""", re.IGN
 # A spreadsheet's mark for a failed cell, such as #N/A or #NAME?, is not a comment.
 FAILED_CELL = r"#(?:N/[AV]|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"
 _COMMENT = re.compile(rf"(?:(?!{FAILED_CELL}|#[A-Z/0]+[!?])#|(?<!\d)%|//|^\s*!)")
+# A cell in quotes. A quote that ends its line is a ditto mark.
+_QUOTED = re.compile(r'"(?<![^,;\t|\n]")(?!\n)[^"]*(?:""[^"]*)*"(?![^,;\t|\n])')
+_BREAK_IN_CELL = "\0"
 _SPELLINGS = {
+    "\r\n": "\n",
+    "\r": "\n",
     "\N{MINUS SIGN}": "-",
     "\N{EN DASH}": "-",
     "\N{INFINITY}": "inf",
@@ -30,15 +35,22 @@ def split_lines(text: str, unit: str) -> tuple[list[Line], list[Line]]:
         text = text.replace(spelling, usual)
     if unit:
         text = re.sub(rf"(?<=[\df]) ?{unit}\b", "", text, flags=re.IGNORECASE)
-    text = _plain_complex(text)
-    lines, comments = [], []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        content, *comment = _COMMENT.split(line, maxsplit=1)
+    text = _QUOTED.sub(_on_one_line, _plain_complex(text))
+    lines, comments, following = [], [], 1
+    for line in text.split("\n"):
+        number, following = following, following + 1 + line.count(_BREAK_IN_CELL)
+        content, *comment = _COMMENT.split(line.replace(_BREAK_IN_CELL, " "), maxsplit=1)
         if content.strip(" \t,;|\"'") and not content.startswith("```"):
             lines.append((number, content))
         elif comment:
             comments.append((number, comment[0]))
     return _without_brackets(lines), comments
+
+
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """In a note, a line break does not end the row, and no comment begins."""
+    cell = quoted[0].replace("\n", _BREAK_IN_CELL)
+    return _COMMENT.sub(" ", cell) if cell[1].isalpha() else cell
 
 
 def _plain_complex(text: str) -> str:

@@ -83,10 +83,15 @@ def _parse(content: bytes) -> dict[str, Any]:
         import tomllib
     else:
         import tomli as tomllib
+    text = re.sub(r"\r\n?", "\n", decode(content))
+    # Text that was pasted from a web page has other spaces, which only a string may keep.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|[^\S\n]""", lambda found: found[1] or " ", text)
     try:
-        return dict(tomllib.loads(decode(content)))
+        return dict(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"is not valid TOML ({error})") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise InputError(f"is not valid TOML at {line[:60]!a} ({error})") from None
 
 
 def _add_comment(container: Any, text: str) -> None:

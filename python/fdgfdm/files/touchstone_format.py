@@ -31,9 +31,17 @@ def read_touchstone(path: Path, name: str | None) -> tuple[Complex, Frequencies]
         ) from None
     text = io.StringIO(read_text(path, MAX_TEXT_BYTES), newline=None)
     text.name = path.name  # which tells the number of ports
-    with parsing("a Touchstone file that this scikit-rf reads"):
-        sweep = Touchstone(text)
-        hertz, matrices = sweep.get_sparameter_arrays()
+    try:
+        with parsing("a Touchstone file"):
+            sweep = Touchstone(text)
+            hertz, matrices = sweep.get_sparameter_arrays()
+    except InputError:
+        if version := re.search(r"(?im)^\s*\[version\]\s*([\d.]+)", text.getvalue()):
+            raise InputError(
+                f"is of Touchstone version {version[1]}, and this scikit-rf cannot read it; save "
+                "it as version 1, or upgrade scikit-rf"
+            ) from None
+        raise
     if sweep.parameter != "s" or len(hertz) == 0:
         raise InputError("holds no S-parameters")
     ports = range(matrices.shape[1])

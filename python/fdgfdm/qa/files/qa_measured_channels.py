@@ -220,3 +220,16 @@ def test_a_pickle_under_a_touchstone_name_is_not_run(tmp_path):
     with pytest.raises(InputError, match="is not a Touchstone file"):
         read_array(tmp_path / "n.s2p", RATE, CARRIER)
     assert not (tmp_path / "ran").exists()
+
+
+def test_touchstone_version_2_is_read_or_named(tmp_path):
+    path = save_s2p(tmp_path / "x.s2p")
+    expected = read_array(path, RATE, CARRIER)
+    _, options, *rows = path.read_text("cp1252").splitlines()
+    keywords = ["[Number of Ports] 2", "[Two-Port Data Order] 21_12", "[Network Data]"]
+    path.write_text("\n".join(["[Version] 2.0", options, *keywords, *rows, "[End]"]))
+    try:
+        outcome = np.allclose(read_array(path, RATE, CARRIER), expected)
+    except InputError as error:  # from a scikit-rf as old as Debian 12's
+        outcome = "x.s2p: is of Touchstone version 2.0" in str(error)
+    assert outcome

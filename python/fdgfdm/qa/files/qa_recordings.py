@@ -1,4 +1,5 @@
 import json
+import struct
 import tarfile
 import tracemalloc
 import warnings
@@ -165,20 +166,24 @@ def test_two_real_channels_are_i_and_q_and_of_more_a_pair_is_named(tmp_path):
         Recording(path)
 
 
-def test_a_gap_between_captures_is_said(tmp_path):
+@pytest.mark.parametrize("datatype", ["cf32_le", "cu8"])
+def test_samples_keep_their_times_across_a_gap_between_captures(tmp_path, datatype):
     def counted(*indices):
         starts = zip((0, 300, 700), indices, strict=True)
         captures = [{"core:sample_start": at, "core:global_index": index} for at, index in starts]
-        return save_sigmf(tmp_path, TONE, captures=captures)
+        content = TONE if datatype == "cf32_le" else (128 * IQ + 128).astype("u1")
+        return save_sigmf(tmp_path, content, datatype, captures)
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        Recording(counted(5000, 5300, 5700))
+        kept = whole(counted(5000, 5300, 5700))
     path = counted(5000, 5300, 5764)
     with pytest.warns(UserWarning, match=r"gap in core:global_index \(\+64 at sample 700\)"):
-        assert np.array_equal(whole(path), TONE)
+        assert np.array_equal(whole(path), np.insert(kept, 700, np.zeros(64)))
     done = command("receive", "--rx", path, "--node", "a", "-o", tmp_path / "got", "--json")
     assert f"note: {path}: has a gap" in done.stderr
+    with pytest.raises(InputError, match="to join its captures"):
+        Recording(counted(0, 300, 10**12))
 
 
 def test_a_channel_and_a_recording_in_an_archive_can_be_named(tmp_path):
@@ -229,6 +234,32 @@ def test_16_bit_samples_are_never_taken_for_floats(tmp_path, level):
         Recording(tmp_path / "usrp_samples.dat")
     for source in ("usrp_samples.dat:sc16", "x.sc16"):
         np.testing.assert_allclose(whole(tmp_path / source), level * TONE, atol=2**-15)
+
+
+@pytest.mark.parametrize("scale", [1, 100, 2**15])
+def test_doubles_are_never_taken_for_floats(tmp_path, scale):
+    samples = (TONE if scale == 1 else np.round(TONE * scale))[:200].astype(complex)
+    samples.tofile(tmp_path / "x.iq")
+    with pytest.raises(InputError, match=r"x\.iq:cf64"):
+        Recording(tmp_path / "x.iq")
+    assert np.array_equal(whole(tmp_path / "x.iq:cf64"), samples)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_an_object_in_a_workspace_hides_no_variable(tmp_path, compressed):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    path, variables = tmp_path / "x.mat", {"tx": [1 + 2j, 3 - 4j, -5 + 6j], "rx": noise(5000)}
+    io.savemat(path, {"id": np.uint32([0xDD000000, 2, 1, 1, 1, 1])})
+    names = b"".join(element(1, name) for name in (b"title", b"MCOS", b"string"))
+    opaque = element(14, element(6, struct.pack("<II", 17, 0)) + names + path.read_bytes()[128:])
+    io.savemat(path, variables, do_compression=compressed)
+    path.write_bytes(path.read_bytes()[:128] + opaque + path.read_bytes()[128:])
+    for name, values in variables.items():
+        assert np.array_equal(whole(f"{path}:{name}"), values)
+    with pytest.raises(InputError, match="tx, rx; there is no 'title'"):
+        Recording(f"{path}:title")
 
 
 def test_a_v73_matrix_keeps_its_orientation(tmp_path):
