@@ -18,21 +18,21 @@ parameters:
   default: None
 - id: dc_offset
   label: DC offset
-  dtype: complex
-  default: '0'
+  dtype: raw
+  default: None
   hide: part
 - id: loop_delay
   label: Loop delay (samples)
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: None
 - id: clock_ppm
   label: Clock offset (ppm)
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: None
 - id: far_delay
   label: Far-end delay (samples)
-  dtype: int
-  default: '0'
+  dtype: raw
+  default: None
   hide: part
 - id: rms
   label: Level (rms)
@@ -78,9 +78,9 @@ outputs:
 asserts:
 - ${ isinstance(waveform, fdgfdm.Waveform) }
 - ${ isinstance(scenario, fdgfdm.Scenario) }
-- ${ loop_delay >= 0 }
-- ${ far_delay >= 0 }
-- ${ -200 <= clock_ppm <= 200 }
+- ${ (loop_delay or 0) >= 0 }
+- ${ (far_delay or 0) >= 0 }
+- ${ -200 <= (clock_ppm or 0) <= 200 }
 - ${ rms > 0 }
 - ${ seed >= 0 }
 
@@ -106,7 +106,7 @@ templates:
 documentation: |
   What one node receives, from what both nodes send: the scenario's front end, and a real
   radio's other faults. A link needs two, with different seeds and with their inputs
-  swapped. The level must be the transmitters'. A fault that is left at its default here
+  swapped. The level must be the transmitters'. A fault that is None here
   is the scenario's. Node b has the scenario's settings for it, and the opposite clock offset.
 
   The reference output is a second receive channel, fed from a coupler on the amplifier.

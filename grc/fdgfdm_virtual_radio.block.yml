@@ -14,8 +14,8 @@ parameters:
   default: scenario
 - id: loop_delay
   label: Loop delay (samples)
-  dtype: real
-  default: '80.5'
+  dtype: raw
+  default: None
 - id: distortion_db
   label: Distortion (dB)
   dtype: raw
@@ -57,7 +57,7 @@ value: ${ fdgfdm.VirtualRadio(waveform, scenario, loop_delay, distortion_db, dc_
 
 asserts:
 - ${ isinstance(scenario, fdgfdm.Scenario) }
-- ${ loop_delay >= 0 }
+- ${ (loop_delay or 0) >= 0 }
 - ${ 0 <= adc_bits <= 24 }
 
 templates:
@@ -82,7 +82,8 @@ documentation: |
   is the far end.
 
   The scenario gives the sample rate and the front end at gains of 0 dB; it cannot change
-  while the flowgraph runs. With real-time pace, no Throttle is needed.
+  while the flowgraph runs. With real-time pace, no Throttle is needed. A loop delay of None
+  is the scenario's, or 80.5 samples if it has none.
 
   With an untimed offset it keeps no time, like a radio behind gr-soapy or gr-iio: it gives no
   tags or messages, and TX starts that many samples after RX.

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,32 @@ _EXACT_BLOCK_LEN = 4096
 
 
 def ofdm_like(waveform: Waveform) -> Waveform | None:
-    """OFDM on the same subcarriers with the same prefix; None if that exceeds a symbol."""
+    """The paper's rival: K subcarriers, and so M times the prefixes. None if one is too long."""
     if waveform.cp_len > waveform.subcarriers:
         return None
     kept = ("cp_len", "window_len", "active_subcarriers")
     return Waveform.ofdm(waveform.subcarriers, **{key: getattr(waveform, key) for key in kept})
+
+
+def ofdm_on_same_block(waveform: Waveform, scenario: Scenario) -> tuple[Waveform, Scenario]:
+    """OFDM with the same block length, band and prefix; and the scenario with the same CFOs in Hz.
+
+    Each subcarrier becomes the M bins of the block's FFT around it.
+    """
+    split = waveform.subsymbols
+    bins = split * waveform.subcarrier_indices[:, None] + np.arange(split) - split // 2
+    ofdm = Waveform.ofdm(
+        waveform.block_len,
+        cp_len=waveform.cp_len,
+        window_len=waveform.window_len,
+        active_subcarriers=bins.ravel().tolist(),
+    )
+
+    def rescaled(settings: dict[str, Any]) -> dict[str, Any]:
+        return {key: split * settings[key] for key in ("cfo", "desired_cfo") if settings.get(key)}
+
+    node_b = dict(scenario.node_b)
+    return ofdm, replace(scenario, **rescaled(vars(scenario)), node_b=node_b | rescaled(node_b))
 
 
 def rival_sirs_db(

@@ -15,8 +15,9 @@ from ..dsp.sim.scenario import Scenario
 from .closed_forms import Prediction
 from .scenarios import cfos
 
-# In subcarrier spacings from the centre of the nearest subcarrier in use.
-_IN_BAND, _OUT_OF_BAND = 0.5, 2.0
+# From the band's edge to where the emission counts, as a share of the sample rate. Being no number
+# of subcarriers, it is the same for all waveforms that fill one band.
+_TRANSITION = 3 / 64
 _PAPR_SAMPLES, _PAPR_PROBABILITY = 1 << 20, 1e-4
 # A sweep asks about the same few waveforms at every point.
 _WAVEFORMS_KEPT = 16
@@ -69,21 +70,23 @@ def oob_emission_db(waveform: Waveform) -> float | None:
 
     A waveform that fills the sampled band is judged with only the middle half of it in use.
     """
-    if not (_distance_from_band(waveform) >= _OUT_OF_BAND).any():
+    if not (_distance_from_band(waveform) >= _TRANSITION).any():
         quarter = waveform.subcarriers // 4
         if quarter < 2:
             return None
         waveform = replace(waveform, active_subcarriers=tuple(range(-quarter, quarter)))
     density, distance = spectrum(waveform), _distance_from_band(waveform)
-    return ratio_db(density[distance >= _OUT_OF_BAND].mean(), density[distance <= _IN_BAND].mean())
+    return ratio_db(density[distance >= _TRANSITION].mean(), density[distance <= 0].mean())
 
 
 def _distance_from_band(waveform: Waveform) -> Real:
+    """As a share of the sample rate. The band reaches half a spacing beyond its subcarriers."""
     count = waveform.subcarriers
     frequencies = np.linspace(0, count, 8 * waveform.block_len, endpoint=False)
     centres = np.concatenate([waveform.subcarrier_indices + turn for turn in (-count, 0, count)])
     above = np.searchsorted(centres, frequencies)
-    return np.minimum(centres[above] - frequencies, frequencies - centres[above - 1])
+    spacings = np.minimum(centres[above] - frequencies, frequencies - centres[above - 1])
+    return (spacings - 0.5) / count
 
 
 @lru_cache(_WAVEFORMS_KEPT)

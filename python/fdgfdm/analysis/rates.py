@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import constants
 
-from ..dsp import Transmitter, Waveform
+from ..dsp import Scenario, Transmitter, Waveform
 from ..dsp.core.arrays import from_db, to_db
 from ..dsp.phy.frame_format import FrameFormat
 from ..dsp.phy.modes import LADDER, Mode, capacity_snr_db
 from .budget import MAX_DISTANCE_M, Setup, left_by_reference, oscillator_of, power_budget
+from .scenarios import cfo_beyond_link
 
 PACKET_BYTES = 1500
 STEPS_PER_DECADE = 20
@@ -54,6 +55,17 @@ def link_rates(setup: Setup) -> Rates:
     return Rates(setup.distance_m, ratio_db, _rate(setup, 1), _rate(deaf_to_itself, 0.5))
 
 
+@functools.lru_cache
+def _cfo_obstacle(samp_rate: float, offset_hz: float) -> str | None:
+    spacings = offset_hz / samp_rate * Waveform().subcarriers
+    return cfo_beyond_link(Waveform(), Scenario(samp_rate, desired_cfo=spacings))
+
+
+def link_obstacle(setup: Setup) -> str | None:
+    """A sentence, if the link cannot start at any distance."""
+    return _cfo_obstacle(setup.samp_rate, setup.figures.clock_ppm * setup.frequency_hz / 1e6)
+
+
 def rates_against_distance(setup: Setup) -> list[Rates]:
     """In steps of 1 dB, from a power of ten beyond a wavelength until the far end is lost."""
     first = math.ceil(math.log10(constants.c / setup.frequency_hz))
@@ -88,6 +100,8 @@ def mode_ladder() -> dict[Mode, float]:
 def _rate(setup: Setup, time_share: float) -> Rate:
     sinr_db = _effective_sinr_db(setup)
     name, bits = None, 0.0
+    if link_obstacle(setup):
+        return Rate(sinr_db, name, bits, 0.0)
     for mode, carried in mode_ladder().items():
         if sinr_db - _GAP_DB >= capacity_snr_db(mode):
             name, bits = str(mode), time_share * carried

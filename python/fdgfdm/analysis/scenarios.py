@@ -10,11 +10,26 @@ from ..dsp.core.arrays import Real, from_db
 from ..dsp.modem.waveform import Waveform
 from ..dsp.sim.scenario import Scenario
 
+_LINK_CFO_RANGE = 1.0  # in subcarrier spacings, either way
+
 
 def cfos(waveform: Waveform, scenario: Scenario) -> tuple[float, float]:
     """The SI's and the far end's, in subcarrier spacings, with the part that is given in Hz."""
     si, desired = scenario.cfos
     return si, desired + scenario.desired_cfo_hz / scenario.samp_rate * waveform.subcarriers
+
+
+def cfo_beyond_link(waveform: Waveform, scenario: Scenario) -> str | None:
+    """A sentence, if the link's receiver does not search as far as the far end's carrier."""
+    spacing_hz = scenario.samp_rate / waveform.subcarriers
+    offset = max(abs(cfos(waveform, node)[1]) for node in scenario.nodes)
+    if offset <= _LINK_CFO_RANGE + 1e-9:
+        return None
+    return (
+        f"the far end's carrier is {offset * spacing_hz / 1e3:.4g} kHz off, and with "
+        f"{waveform.subcarriers} subcarriers at {scenario.samp_rate / 1e6:g} MS/s the receiver "
+        f"searches {_LINK_CFO_RANGE * spacing_hz / 1e3:.4g} kHz either way"
+    )
 
 
 def path_table(scenario: Scenario, link: str) -> tuple[Real, Real, Real]:

@@ -4,7 +4,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..analysis.budget import Budget, Setup, power_budget
-from ..analysis.rates import Rates, farthest_paying, link_rates, rates_against_distance
+from ..analysis.rates import (
+    Rates,
+    farthest_paying,
+    link_obstacle,
+    link_rates,
+    rates_against_distance,
+)
+from ..dsp import InputError
 from ..files.toml_documents import check_keys
 from .tables import Table, row_of, table_of
 
@@ -19,12 +26,14 @@ class BudgetResult(Budget):
             and the payload's `bits_per_sample` and `throughput_bps` each way.
         rates_by_distance: The same in steps of 1 dB of path loss, until the far end is lost.
         full_duplex_pays_to_m: The farthest of those at which full duplex carries more, or None.
+        obstacle: Why the link cannot start at any distance, and so has no rate; or None.
     """
 
     setup: Setup = field(repr=False)
     rates: Rates
     rates_by_distance: list[Rates] = field(repr=False)
     full_duplex_pays_to_m: float | None
+    obstacle: str | None = None
 
     def row(self) -> dict[str, Any]:
         """The set-up, the single figures and the rates, as one row of a table."""
@@ -48,6 +57,8 @@ def budget(setup: Setup | None = None, **changes: Any) -> BudgetResult:
     setup = setup or Setup()
     check_keys("a set-up", changes, tuple(vars(setup)))
     setup = replace(setup, **changes)
+    if not setup.reference and setup.reference_loss_db != Setup.reference_loss_db:
+        raise InputError("reference_loss_db has no effect without reference")
     curve = rates_against_distance(setup)
     paying = farthest_paying(curve)
     return BudgetResult(
@@ -56,4 +67,5 @@ def budget(setup: Setup | None = None, **changes: Any) -> BudgetResult:
         rates=link_rates(setup),
         rates_by_distance=curve,
         full_duplex_pays_to_m=paying.distance_m if paying else None,
+        obstacle=link_obstacle(setup),
     )

@@ -13,6 +13,7 @@ from ..dsp.si.clipping import clipping_of
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from ..dsp.si.model import SiModel
 from ..dsp.si.training import checked_choice
+from ..dsp.si.user_model import UserModel
 from ..files.plugins import load_si_model
 from ..files.recordings import PIECE_SAMPLES, Source, as_recording
 from ..offline import cancel as offline
@@ -26,7 +27,7 @@ _SETBACK_DB = 6.0
 class ModelScore:
     model: str
     lags: tuple[int, int]
-    weights: int
+    weights: int | None
     held_out_db: float | None
     cancellation_db: float
 
@@ -45,6 +46,7 @@ class CancelResult:
         warnings: What could mislead, in sentences.
         models: For each model that was tried: its name as `model`, its first and last `lags`, its
             count of complex `weights`, `held_out_db` in training, and `cancellation_db`.
+            Your own model's `weights` is its `weight_count`, or None if it has none.
             `pandas.DataFrame` takes the list as it is.
         residual: complex64, as long as `rx`; None if it went to `write`.
         trained: The model itself, which `cancel`, `link` and the canceller take as their `model`.
@@ -195,7 +197,7 @@ def _model_score(candidate: offline.Candidate, score: offline.Score) -> ModelSco
     return ModelScore(
         model.name,
         (lags[0], lags[-1]),
-        model.weight_count,
+        model.stated_weight_count if isinstance(model, UserModel) else model.weight_count,
         candidate.held_out_db,
         score.cancellation_db,
     )

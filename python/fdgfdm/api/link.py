@@ -1,7 +1,8 @@
 """fdgfdm.link"""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..dsp import InputError, Scenario, Waveform
@@ -9,6 +10,7 @@ from ..dsp.core.arrays import Samples
 from ..dsp.modem.waveform import checked_waveform
 from ..dsp.phy.frame_format import NODES
 from ..dsp.phy.receiver import DEFAULT_PASSES
+from ..dsp.sim.scenario import checked_scenario
 from ..files.plugins import STAGES
 from ..files.toml_documents import check_keys
 from ..measure import link as two_nodes
@@ -31,7 +33,9 @@ class LinkResult(two_nodes.LinkResult):
         arrived: By sender of a file: its bytes, with zeros for those that were lost.
         missing_ranges: The same: where those are, each from its first byte to beyond its last.
         reference: By node that has one: "in use", or why it is not, at the end of the run.
-        baselines: With `compare`, the results of "half_duplex", and of "ofdm" if it can be framed.
+        baselines: With `compare`, the results of "half_duplex", and of "ofdm", which has the same
+            block length, band, prefix and CFO in Hz.
+        not_run: By the name of a baseline that cannot run: why.
     """
 
     symbols: dict[str, Samples] = field(repr=False, compare=False)
@@ -39,6 +43,7 @@ class LinkResult(two_nodes.LinkResult):
     missing_ranges: dict[str, list[tuple[int, int]]] = field(repr=False)
     reference: dict[str, str] = field(repr=False)
     baselines: dict[str, "LinkResult"] = field(repr=False)
+    not_run: dict[str, str] = field(repr=False, default_factory=dict)
 
     def row(self) -> dict[str, float]:
         """The single figures, as one row of a table."""
@@ -93,15 +98,30 @@ def link(
         | {"reference": reference}
         | stages
     )
-    cases = {"": (checked_waveform(waveform), options)}
+    if reference and half_duplex:
+        raise InputError("reference has no effect with half_duplex, which has no SI to cancel")
+    if all(files) and packets != two_nodes.LinkOptions.packets:
+        raise InputError("packets has no effect when both nodes send a file")
+    cases, not_run = {"": (checked_waveform(waveform), checked_scenario(scenario), options)}, {}
+    longest = max(len(node.desired_profile_db) for node in scenario.nodes) - 1
+    if longest > waveform.max_delay:
+        warnings.warn(
+            f"the far end's paths span {longest} samples, and the prefix absorbs "
+            f"{waveform.max_delay}; a longer cp_len avoids that interference",
+            stacklevel=2,
+        )
     if compare:
-        cases |= two_nodes.baselines(waveform, options)
+        cases["half_duplex"] = waveform, scenario, replace(options, half_duplex=True)
+        try:
+            cases["ofdm"] = two_nodes.ofdm_baseline(waveform, scenario, options)
+        except InputError as cause:
+            not_run["ofdm"] = str(cause)
 
     results: dict[str, LinkResult] = {}
-    for name, (each_waveform, each) in cases.items():
+    for name, (each_waveform, each_scenario, each) in cases.items():
         directions = two_nodes.exchange(
             each_waveform,
-            scenario,
+            each_scenario,
             each,
             seed,
             files,
@@ -117,6 +137,4 @@ def link(
             reference=two_nodes.reference_states(directions),
             baselines={},
         )
-    result = results.pop("")
-    result.baselines.update(results)
-    return result
+    return replace(results.pop(""), baselines=results, not_run=not_run)

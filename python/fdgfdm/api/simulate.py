@@ -78,6 +78,8 @@ def simulate(
     checks.choice("modulation", modulation, BITS_PER_SYMBOL)
     if per_subsymbol and not is_optimal(rx_filter):
         raise InputError('per_subsymbol is for rx_filter="optimal"; leave one of them out')
+    if mmse_snr_db != DEFAULT_MMSE_SNR_DB and str(rx_filter).lower() != "mmse":
+        raise InputError('mmse_snr_db has no effect unless rx_filter is "mmse"; leave it out')
     if checks.flag("half_duplex", half_duplex):
         scenario = scenarios.half_duplex(scenario)
     taps = filter_taps(

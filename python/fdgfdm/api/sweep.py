@@ -12,7 +12,7 @@ from ..dsp.modem.waveform import checked_waveform
 from ..dsp.sim.scenario import checked_scenario
 from ..files.access import PathLike, check_output
 from ..files.journal import journal_for
-from ..files.scenario_file import overlay
+from ..files.scenario_file import overlay, without_levels
 from ..files.sweep_file import Study, parse_values
 from ..files.tables import write_csv
 from ..sweeps import grid
@@ -81,7 +81,10 @@ def _study(
                 f'{moot[0]} would not change a finished scenario; give preset="NAME" in its place'
             )
         fixed |= checked_scenario(scenario).settings()
-    return Study(command, overlay(fixed, settings), {key: _listed(key, vary[key]) for key in vary})
+    listed = {key: _listed(key, vary[key]) for key in vary}
+    firsts = {key: values[0] for key, values in listed.items() if values}
+    fixed = without_levels(fixed, {**settings, **firsts})
+    return Study(command, overlay(fixed, settings), listed, [*settings, *vary])
 
 
 def _listed(key: str, values: Iterable[Any] | str) -> list[Any]:

@@ -21,14 +21,14 @@ class link_channel(Block, gr.sync_block):
     Out: what this node's receiver gets.
     Out, reference (if asked for): a second receive channel, fed from a coupler on the amplifier.
 
-    The five faults are the scenario's settings of the same names; one at its default leaves that.
+    The five faults are the scenario's settings of the same names; None leaves that.
 
     Args:
-        distortion_db: The amplifier's distortion relative to the own signal; None for none.
+        distortion_db: The amplifier's distortion relative to the own signal; -inf for none.
         dc_offset: The receiver's, on the scale of the profiles: 0.01 is -40 dB.
         loop_delay: Samples from the own stream to the TX mixer; it may have a fraction.
         clock_ppm: By how much the far end's sample clock is slower than this node's.
-        far_delay: Whole samples by which the far end's stream is late.
+        far_delay: Samples by which the far end's stream is late.
         rms: The transmitters' level, which the scenario's noise and the distortion refer to.
         node: The one that receives, "a" or "b".
         reference: Whether it has the second output; see docs/reference.md.
@@ -39,10 +39,10 @@ class link_channel(Block, gr.sync_block):
         waveform: Waveform,
         scenario: Scenario,
         distortion_db: float | None = None,
-        dc_offset: complex = 0,
-        loop_delay: float = 0.0,
-        clock_ppm: float = 0.0,
-        far_delay: int = 0,
+        dc_offset: complex | None = None,
+        loop_delay: float | None = None,
+        clock_ppm: float | None = None,
+        far_delay: float | None = None,
         rms: float = DEFAULT_RMS,
         seed: int = 0,
         node: str = "a",

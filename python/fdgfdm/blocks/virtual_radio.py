@@ -19,7 +19,7 @@ _TX_BUFFER = 1 << 16
 _WAIT_S = 0.02
 _LATE_START_S = 0.5
 _MAX_UNTIMED_OFFSET = 1000
-_DEFAULT_FAULTS = LinkFaults(loop_delay=80.5, far_delay=80.5)
+_DEFAULT_DELAY = 80.5
 
 
 class VirtualRadio:
@@ -32,9 +32,10 @@ class VirtualRadio:
         waveform: Gives the unit of the scenario's CFO. Any signal may be sent.
         scenario: Both nodes' front ends at gains of 0 dB, for signals of 0.2 rms. Its `samp_rate`
             is the rate that is asked for.
-        loop_delay: From a sink to either source, in samples. At its default, a scenario's counts.
+        loop_delay: From a sink to either source, in samples. None for the scenario's
+            `loop_delay` and `far_delay`, or for 80.5 where it has none.
         distortion_db: The amplifier's, at a TX gain of 0 dB; None for the scenario's.
-        dc_offset: In units of full scale.
+        dc_offset: The ADC's, in units of full scale. It adds to the scenario's.
         adc_bits: 0 for no rounding. Both directions clip I and Q at 1.0.
         master_clock_rate: If given, the nearest whole fraction of it replaces the rate, as in UHD.
         paced: Whether to run no faster than real time. A slow host only slows it down.
@@ -47,7 +48,7 @@ class VirtualRadio:
         self,
         waveform: Waveform,
         scenario: Scenario,
-        loop_delay: float = _DEFAULT_FAULTS.loop_delay,
+        loop_delay: float | None = None,
         distortion_db: float | None = None,
         dc_offset: complex = 0,
         adc_bits: int = 14,
@@ -64,7 +65,9 @@ class VirtualRadio:
             self.samp_rate = clock / max(round(clock / self.samp_rate), 1)
         self._paced, self._seed = checks.flag("paced", paced), checks.integer("seed", seed)
         faults = LinkFaults(distortion_db, loop_delay=loop_delay, far_delay=loop_delay)
-        scenario = faults.fill(scenario, _DEFAULT_FAULTS)
+        scenario = faults.fill(scenario).with_defaults(
+            loop_delay=_DEFAULT_DELAY, far_delay=_DEFAULT_DELAY
+        )
         # An offset between two radios has opposite signs at the two ends.
         node_b = {"desired_cfo": -scenario.cfos[1]} | dict(scenario.node_b)
         scenario = replace(scenario, node_b=node_b)

@@ -5,12 +5,13 @@ import dataclasses
 from typing import Any
 
 from ..analysis import Prediction, analyze, design_filter
-from ..analysis.comparison import ofdm_like
+from ..analysis.comparison import ofdm_like, ofdm_on_same_block
 from ..analysis.merits import merits
 from ..analysis.scenarios import half_duplex
 from ..dsp import Scenario, Waveform
 from ..dsp.core.arrays import Complex, to_db
 from ..dsp.modem import rx_filters
+from ..dsp.modem.waveform import MAX_SUBCARRIERS
 from ..files.access import check_output
 from ..files.tables import write_csv
 from ..measure.paper_receiver import filter_taps
@@ -47,7 +48,13 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     taps = filter_taps(waveform, scenario, **filter_from(args), **receiver_from(args))
     prediction = analyze(waveform, scenario, taps, **receiver_from(args))
     own = _merits(args, waveform, scenario, taps, prediction)
-    ofdm = _ofdm_merits(args, waveform, scenario)
+    short = ofdm_like(waveform)
+    rivals = {
+        "ofdm": _ofdm_merits(args, short, scenario) if short else None,
+        "ofdm_same_block": None,
+    }
+    if waveform.block_len <= MAX_SUBCARRIERS:
+        rivals["ofdm_same_block"] = _ofdm_merits(args, *ofdm_on_same_block(waveform, scenario))
     means = {name: float(to_db(powers.mean())) for name, powers in _parts(prediction).items()}
 
     report.say(paper_receiver.heading(args, waveform, scenario))
@@ -61,13 +68,13 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         ],
     )
     report.table(
-        (f"With {args.modulation}", "This waveform", "OFDM"),
+        (f"With {args.modulation}", "This waveform", "OFDM, same spacing", "OFDM, same block"),
         (
-            (label, *(_shown((column or {}).get(key), style) for column in (own, ofdm)))
+            (label, *(_shown((column or {}).get(key), style) for column in (own, *rivals.values())))
             for key, (label, style) in _MERIT_ROWS.items()
         ),
     )
-    result = summary(prediction) | means | own | {"ofdm": ofdm}
+    result = summary(prediction) | means | own | rivals
     symbols = _symbol_rows(waveform, prediction) if args.per_symbol or args.output else []
     if args.per_symbol:
         result["symbols"] = symbols
@@ -91,12 +98,8 @@ def _merits(
     return {"sir_db": prediction.sir_db} | dataclasses.asdict(found)
 
 
-def _ofdm_merits(
-    args: argparse.Namespace, waveform: Waveform, scenario: Scenario
-) -> dict[str, Any] | None:
+def _ofdm_merits(args: argparse.Namespace, ofdm: Waveform, scenario: Scenario) -> dict[str, Any]:
     """OFDM gets a designed filter too, unless the waveform has only a standard one."""
-    if (ofdm := ofdm_like(waveform)) is None:
-        return None
     is_standard = args.rx_filter.lower() in rx_filters.NAMES
     taps = ofdm.pulse_taps if is_standard else design_filter(ofdm, scenario, **receiver_from(args))
     return _merits(args, ofdm, scenario, taps, analyze(ofdm, scenario, taps, **receiver_from(args)))

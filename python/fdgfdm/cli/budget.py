@@ -4,15 +4,9 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
-from ..analysis.budget import Budget, Setup, power_budget
-from ..analysis.rates import (
-    STEPS_PER_DECADE,
-    Rate,
-    Rates,
-    farthest_paying,
-    link_rates,
-    rates_against_distance,
-)
+from ..analysis.budget import Budget, Setup
+from ..analysis.rates import STEPS_PER_DECADE, Rate, Rates, farthest_paying
+from ..api import budget as api
 from ..dsp.sim.radios import ASSUMED, RADIOS
 from ..files.access import check_output
 from .report import Report
@@ -57,8 +51,8 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     setup = Setup(
         args.radio, reference=args.reference, **{key: getattr(args, key) for key in _HELP}
     )
-    radio, budget = setup.figures, power_budget(setup)
-    here, curve = link_rates(setup), rates_against_distance(setup)
+    radio, budget = setup.figures, api.budget(setup)
+    here, curve = budget.rates, budget.rates_by_distance
     paying = farthest_paying(curve)
     if args.plot:
         from ..plots.budget import plot_budget  # Matplotlib is slow to load
@@ -67,7 +61,10 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         plot_budget(check_output(args.plot, PLOT_SUFFIXES), setup, budget, curve)
 
     _show_levels(setup, budget, report)
-    _show_rates(here, curve, paying, report)
+    if budget.obstacle:
+        report.say(f"The link cannot start: {budget.obstacle}. Raise --samp-rate.")
+    else:
+        _show_rates(here, curve, paying, report)
     _show_safety(budget, report)
     assumed = [figure for figure in radio.figures if radio.source(figure) == ASSUMED]
     report.say(f"Assumed of this radio: {', '.join(assumed)}.")
@@ -84,13 +81,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         figure: {"value": getattr(radio, figure), "source": radio.source(figure)}
         for figure in radio.figures
     }
-    return asdict(budget) | {
-        "setup": asdict(setup),
-        "radio": figures,
-        "rates": asdict(here),
-        "rates_by_distance": [asdict(rates) for rates in curve],
-        "full_duplex_pays_to_m": paying and paying.distance_m,
-    }
+    return asdict(budget) | {"radio": figures}
 
 
 def _show_levels(setup: Setup, budget: Budget, report: Report) -> None:

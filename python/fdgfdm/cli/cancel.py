@@ -76,6 +76,8 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         raise InputError("--save-model is for the built-in models")
     if args.lookahead_samples and not args.track:
         raise InputError("--lookahead-samples needs --track")
+    if args.samp_rate and not args.plot:
+        raise InputError("--samp-rate has no effect without --plot")
     with ExitStack() as outputs, report.progress("Cancelling") as progress:
         write = outputs.enter_context(write_recording(args.output, len(rx))) if args.output else len
         result = cancel(
@@ -122,7 +124,7 @@ def _show(args: argparse.Namespace, result: CancelResult, report: Report) -> Non
             (
                 row.model,
                 "{} to {}".format(*row.lags),
-                row.weights,
+                "" if row.weights is None else row.weights,
                 row.held_out_db or "",
                 row.cancellation_db,
             )

@@ -11,8 +11,10 @@ from ..analysis.floor import Floor
 from ..dsp import InputError
 from ..dsp.core.arrays import ratio_db, to_db
 from ..dsp.si.delay_search import NoLock
+from ..dsp.sim.idle import refuse_idle
 from ..dsp.sim.oscillator import Oscillator
 from ..files.access import check_output
+from ..files.idle import idle_in
 from ..files.recordings import Recording
 from ..files.scenario_file import from_settings, save_scenario
 from ..offline.cancel import Sent, as_sent
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     tx, rx = Recording(args.tx), Recording(args.rx)
-    given = options.settings_from(args, report)
+    given = options.settings_from(args)
     if args.output:
         check_output(args.output, [".toml"], [*tx.files, *rx.files, *options.input_files(args)])
     with report.progress("Measuring"):
@@ -60,6 +62,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         report.warn("the recording has no sample rate; figures in Hz assume 15.36e6 (--samp-rate)")
     measured = _settings(found, {"samp_rate": rx.samp_rate} | given if rx.samp_rate else given)
     waveform, scenario = from_settings(_with_one_oscillator(measured, given) | given)
+    refuse_idle(idle_in(args.command, given, waveform, scenario), options.checked_flags(args))
     caveats = _CAVEATS | ({"image_db": _REAL_SIGNAL} if found.total_image_db is None else {})
     caveats = {key: text for key, text in caveats.items() if key not in given}
     if found.images_db:

@@ -1,23 +1,18 @@
 """fdgfdm link"""
 
 import argparse
-import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..api.link import link
 from ..dsp import InputError, Scenario
 from ..dsp.phy.frame_format import NODES, with_guards
 from ..dsp.sim.paths import FIXED
 from ..files.access import check_output, naming, output_folder, write_atomically
-from ..measure.link import (
-    Direction,
-    LinkOptions,
-    LinkResult,
-    baselines,
-    exchange,
-    reference_states,
-    summary,
-)
+from ..files.plugins import STAGES
+from ..files.scenario_file import TRAFFIC_DEFAULTS
+from ..measure.link import LinkOptions, LinkResult
 from ..plots.linewidth import plot_against_linewidth
 from ..plots.style import PLOT_SUFFIXES
 from . import link_options, options
@@ -26,6 +21,7 @@ from .report import Report
 MAX_FILE_BYTES = 1 << 28
 
 _LABELS = {"full_duplex": "Full duplex", "half_duplex": "Half duplex", "ofdm": "Full duplex, OFDM"}
+_PASSED_ON = (*TRAFFIC_DEFAULTS, "packets", "passes", "reference", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,12 +59,6 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     )
     link_options.add_passes(parser)
     link_options.add_stages(parser)
-    group = parser.add_argument_group("faults, which override the scenario's")
-    for fault in dataclasses.fields(defaults.faults):
-        default = getattr(defaults.faults, fault.name)
-        shown = "none" if default is None else f"{default:g}"
-        text = f"{fault.metadata['help']} (default: {shown})"
-        group.add_argument(f"--{fault.name.replace('_', '-')}", type=float, metavar="X", help=text)
 
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
@@ -79,34 +69,34 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     targets = _targets(args, sources)
     if args.linewidth_plot:
         check_output(args.linewidth_plot, PLOT_SUFFIXES, _inputs(args))
-    with report.progress("Full duplex") as progress:
-        directions = exchange(waveform, scenario, settings, args.seed, files, progress)
-    for node, direction in zip(NODES, directions, strict=True):
-        if node in targets:
-            with write_atomically(targets[node]) as output:
-                output.write(direction.arrived)
-    results = {"full_duplex": summary(directions, scenario, settings)}
-    for name, (other_waveform, other) in baselines(waveform, settings).items():
-        with report.progress(_LABELS[name]) as progress:
-            compared = exchange(other_waveform, scenario, other, args.seed, files, progress)
-        results[name] = summary(compared, scenario, other)
+    with report.progress("Full duplex, half duplex and OFDM") as progress:
+        given = {key: getattr(args, key) for key in (*_PASSED_ON, *STAGES)}
+        full = link(waveform, scenario, **given, compare=True, files=files, progress=progress)
+    for node, target in targets.items():
+        with write_atomically(target) as output:
+            output.write(full.arrived[node])
+    results = {"full_duplex": full, **full.baselines}
 
     report.say(f"{with_guards(waveform)}; {settings.mode}")
     report.say(f"Channel: {_channel_text(scenario)}")
-    if states := reference_states(directions):
+    if states := full.reference:
         report.say(f"Reference: {'; '.join(f'{x} at node {node}' for node, x in states.items())}")
     show_results(results, report)
+    for name, cause in full.not_run.items():
+        report.say(f"{_LABELS[name]} cannot run: {cause}.")
     half = results["half_duplex"].throughput_bps
-    gain = results["full_duplex"].throughput_bps / half if half else None
+    gain = full.throughput_bps / half if half else None
     if gain is not None:
         report.say(f"Full duplex carries {gain:.2f} times as much as half duplex.")
     arrivals = {
-        f"from_{node}": _arrival(source, direction, targets.get(node), report)
-        for node, source, direction in zip(NODES, sources, directions, strict=True)
+        f"from_{node}": _arrival(source, full.missing_ranges[node], targets.get(node), report)
+        for node, source in zip(NODES, sources, strict=True)
         if source
     }
-    others = {name: dataclasses.asdict(result) for name, result in results.items()}
-    result = others.pop("full_duplex") | others | {"throughput_gain": gain, "files": arrivals}
+    result: dict[str, Any] = {name: each.row() for name, each in full.baselines.items()}
+    result = full.row() | result | {"throughput_gain": gain, "files": arrivals}
+    if full.not_run:
+        result["not_run"] = full.not_run
     if states:
         result["reference"] = states
     if args.linewidth_plot:
@@ -118,7 +108,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     return result
 
 
-def show_results(results: dict[str, LinkResult], report: Report) -> None:
+def show_results(results: Mapping[str, LinkResult], report: Report) -> None:
     report.table(
         ("Both ways", "SINR, dB", "EVM, %", "BER", "Packets lost", "Mbit/s"),
         (
@@ -135,9 +125,9 @@ def show_results(results: dict[str, LinkResult], report: Report) -> None:
 
 def _channel_text(scenario: Scenario) -> str:
     parts = []
-    for link, title in (("desired", "the far end"), ("si", "the SI")):
-        _, paths, doppler_hz = scenario.propagation(link)
-        given = getattr(scenario, f"{link}_paths")
+    for side, title in (("desired", "the far end"), ("si", "the SI")):
+        _, paths, doppler_hz = scenario.propagation(side)
+        given = getattr(scenario, f"{side}_paths")
         name = given if isinstance(given, str) else "paths" if given else "taps"
         if all(path.k_factor_db == FIXED for path in paths):
             parts.append(f"{title} on fixed {name}")
@@ -178,9 +168,8 @@ def _targets(args: argparse.Namespace, sources: list[str | None]) -> dict[str, P
 
 
 def _arrival(
-    source: str, direction: Direction, target: Path | None, report: Report
+    source: str, missing: list[tuple[int, int]], target: Path | None, report: Report
 ) -> dict[str, Any]:
-    missing = direction.missing_ranges()
     if missing:
         text = link_options.ranges_text(range(*each) for each in missing)
         report.warn(

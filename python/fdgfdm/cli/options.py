@@ -3,8 +3,6 @@
 import argparse
 import os
 import re
-from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +13,10 @@ from ..dsp.modem.waveform import MAX_SUBCARRIERS, PEAKS
 from ..dsp.paper.symbol_canceller import CANCELLERS
 from ..dsp.sim import paths, presets
 from ..dsp.sim.front_end import warn_of_what_is_left_out
-from ..dsp.sim.link_channel import LinkFaults
+from ..dsp.sim.idle import refuse_idle
 from ..files.arrays import read_array, read_profile, split_source
+from ..files.idle import idle_in
 from ..files.scenario_file import (
-    FIXED_BY_OFDM,
     SCENARIO_KEYS,
     TRAFFIC_DEFAULTS,
     WAVEFORM_KEYS,
@@ -26,6 +24,7 @@ from ..files.scenario_file import (
     from_settings,
     overlay,
     read_settings,
+    without_levels,
 )
 from ..files.sweep_file import parse_value
 from .report import Report
@@ -128,13 +127,27 @@ _SCENARIO_FLAGS: dict[str, tuple[Any, str]] = {
     "lo_leakage_db": (float, "the transmitter's carrier, relative to its signal"),
     "rx_iip3_db": (float, "the receiver's third-order intercept, on the scale of the profiles"),
     "converter_noise_db": (float, "each DAC's and ADC's, relative to its signal"),
-    **{fault.name: (float, fault.metadata["help"]) for fault in fields(LinkFaults)},
+    "distortion_db": (float, "the amplifier's, relative to the own signal"),
+    "dc_offset": (float, "the receiver's, on the scale of the profiles"),
+    "loop_delay": (float, "samples from the own stream to the TX mixer"),
+    "clock_ppm": (float, "by how much the far end's sample clock is slower"),
+    "far_delay": (float, "samples by which the far end's stream is late"),
+}
+# For the help: what the link has where a scenario says nothing.
+_IN_THE_LINK = {
+    "distortion_db": "none",
+    "dc_offset": 0,
+    "loop_delay": 0,
+    "clock_ppm": 0,
+    "far_delay": 1000,
 }
 _SWITCHES = {
     "shared_oscillator": "whether one oscillator drives both mixers",
     "far_faults": "whether the far end's transmitter has its faults too",
     "converter_filters": "whether amplifiers and paths act in continuous time, between filters",
 }
+# A command's own flags on which Eb/N0, or another flag's effect, depends.
+_BEARING_OPTIONS = (*TRAFFIC_DEFAULTS, "half_duplex", "rx_filter")
 
 
 class _Typed(argparse.Action):
@@ -163,7 +176,7 @@ def add_scenario(parser: argparse.ArgumentParser, **own_defaults: str) -> None:
         "--scenario", metavar="FILE", help="a .toml scenario file, which the other flags override"
     )
     described = dict(_SCENARIO_FLAGS)
-    for name, default in own_defaults.items():
+    for name, default in (own_defaults or _IN_THE_LINK).items():
         kind, text = described[name]
         described[name] = kind, f"{text.partition(' (default')[0]} (default: {default})"
     _add_flags(group, described, None if own_defaults else Scenario())
@@ -182,21 +195,26 @@ def add_scenario(parser: argparse.ArgumentParser, **own_defaults: str) -> None:
 def scenario_from(
     args: argparse.Namespace, report: Report, framed: bool = False
 ) -> tuple[Waveform, Scenario]:
-    traffic = {key: getattr(args, key, None) for key in TRAFFIC_DEFAULTS}
-    waveform, scenario = from_settings(settings_from(args, report) | traffic, framed)
+    """It refuses a flag that the command would ignore; `files/idle.py` says which those are."""
+    settings = settings_from(args) | {key: getattr(args, key, None) for key in _BEARING_OPTIONS}
+    waveform, scenario = from_settings(settings, framed)
+    refuse_idle(idle_in(args.command, settings, waveform, scenario), checked_flags(args))
     if args.command in ("analyze", "design", "simulate"):
         warn_of_what_is_left_out(scenario)
     return waveform, scenario
 
 
-def settings_from(
-    args: argparse.Namespace, report: Report, is_rate_fixed: bool = True
-) -> dict[str, Any]:
+def checked_flags(args: argparse.Namespace) -> list[str]:
+    """Those that were typed, less the carrier if it has served to read a measured channel."""
+    return [key for key in args.typed_flags if key != "center_freq" or not args.profile_files]
+
+
+def settings_from(args: argparse.Namespace, is_rate_fixed: bool = True) -> dict[str, Any]:
     """Every setting that the command's defaults, then the file, and then the flags give."""
     settings = _given(args, ("waveform", *WAVEFORM_KEYS, *SCENARIO_KEYS))
     stored = {} if args.scenario is None else read_settings(args.scenario)
-    typed = [*args.typed_flags, *(fault.name for fault in fields(LinkFaults))]
-    settings = overlay(settings, stored, _given(args, typed))
+    typed = _given(args, args.typed_flags)
+    settings = overlay(settings, without_levels(stored, typed), typed)
     if args.node_b:
         for name, source in args.node_b.items():
             if name.endswith("_profile_db") and isinstance(source, str):
@@ -210,11 +228,6 @@ def settings_from(
     if args.pulse and args.pulse.lower() not in pulses.NAMES and _names_file(args.pulse):
         settings["pulse"] = read_array(args.pulse)
         args.profile_files = (*args.profile_files, args.pulse)
-    ignored = [f"--{name}" for name in FIXED_BY_OFDM if name in args.typed_flags]
-    if args.waveform == "ofdm" and ignored:
-        report.warn(
-            f"OFDM is one subsymbol with a rectangular pulse; ignoring {', '.join(ignored)}"
-        )
     return settings
 
 
@@ -248,6 +261,7 @@ def add_rx_filter(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--mmse-snr-db",
+        action=_Typed,
         type=float,
         default=DEFAULT_MMSE_SNR_DB,
         metavar="X",
@@ -269,8 +283,7 @@ def _add_flags(group: Any, flags: dict[str, tuple[Any, str]], defaults: object) 
             text += f" (default: {shown})"
         flag = f"--{name.replace('_', '-')}"
         metavar = metavars.get(kind, "LIST")
-        with suppress(argparse.ArgumentError):  # link and sweep have some among their own
-            group.add_argument(flag, action=_Typed, type=kind, metavar=metavar, help=text)
+        group.add_argument(flag, action=_Typed, type=kind, metavar=metavar, help=text)
 
 
 def _given(args: argparse.Namespace, names: Any) -> dict[str, Any]:

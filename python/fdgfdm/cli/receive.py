@@ -68,7 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="which to write, if the recording holds several that differ (default: %(default)s)",
     )
-    add("-o", "--output", required=True, metavar="FILE", help="the good payloads, in order")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="FILE",
+        help="the payloads in order, with zeros for lost ones; exits 1 if the file is incomplete",
+    )
     add("--save-model", metavar="FILE", help="the SI's model as it stood at the end (.json)")
     link_options.add_stages(parser)
     options.add_scenario(parser)
@@ -107,7 +113,8 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         tally = Tally(spool)
         for frame in frames_in(received, own, receiver, progress, reference):
             tally.add(frame)
-        sent = _save(tally, args.transmission, target)
+        sent = tally.finish(args.transmission)
+        missing = _save(tally, sent, target)
     # A recording may end in silence, so each figure is the last that was measured.
     status = {key: value for event in receiver.take_events() for key, value in event.items()}
     _show(args, tally, sent, status, report)
@@ -119,7 +126,9 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         "lost_sequences": list(
             itertools.islice(itertools.chain(*sent.lost), _MAX_LISTED_SEQUENCES)
         ),
+        "missing_ranges": missing,
         "complete": sent.complete,
+        "ok": sent.complete,
         "bytes": sent.byte_count,
         "plays": sent.plays,
         "transmissions": len(tally.transmissions),
@@ -128,12 +137,11 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     } | {key: status.get(key) for key in _FROM_STATUS}
 
 
-def _save(tally: Tally, number: int, target: Path) -> Transmission:
-    sent = tally.finish(number)
-    if sent.packets_ok or not target.exists():
-        with write_atomically(target) as output:
-            output.writelines(tally.payloads(sent))
-    return sent
+def _save(tally: Tally, sent: Transmission, target: Path) -> list[tuple[int, int]]:
+    if not sent.packets_ok and target.exists():
+        return []
+    with write_atomically(target) as output:
+        return tally.write(sent, output) if sent.packets_ok else []
 
 
 def _show(
@@ -169,8 +177,8 @@ def _show(
         others := {mode.modulation for mode in tally.modes} - {args.modulation}
     ):
         report.warn(f"the far end sent {' and '.join(sorted(others))}, not {args.modulation}")
-    if sent.lost:
-        report.warn(f"lost, and left out: packets {link_options.ranges_text(sent.lost)}")
+    if sent.lost and sent.packets_ok:
+        report.warn(f"lost, and written as zeros: packets {link_options.ranges_text(sent.lost)}")
     if (count := len(tally.transmissions)) > 1:
         report.warn(
             f"the recording holds {count} transmissions, which differ or share no packet; this is "
@@ -180,6 +188,8 @@ def _show(
         report.warn(f"the packets were sent {sent.plays} times over; each is written once")
     if sent.packets_ok:
         report.say(f"Wrote {sent.packets_ok} packets, {sent.byte_count} bytes, to {args.output}")
+        if sent.lost and not sent.sizes:
+            report.warn("only the file's last frame was seen, so the zeros' length is a guess")
         report.say("That is the whole file." if sent.complete else "That is not a whole file.")
     else:
         state = "left as it was" if Path(args.output).stat().st_size else "empty"

@@ -74,7 +74,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     from ..plots.style import PLOT_SUFFIXES  # Matplotlib is slow to load
     from ..plots.sweep import plot_sweep
 
-    study, workers = _study_from(args, report), workers_from(args, report)
+    study, workers = _study_from(args), workers_from(args, report)
     with nullcontext() if args.study in TARGETS else naming(args.study):
         points = grid.plan(study)
     columns = TARGETS[study.command].columns
@@ -88,11 +88,12 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     with journal_for(output) as journal:
         if resumed := sum(point.key in journal.results for point in points):
             report.warn(f"resuming: {resumed} of {len(points)} points were finished before")
+        elif journal.results:
+            report.warn("the journal is of another fdgfdm or other settings; starting afresh")
         with report.progress(f"{len(points)} points") as bar:
             rows = grid.run(
                 points, workers, journal, bar if sys.stderr.isatty() else logged(report)
             )
-        rows = [row | {column: row.get(column)} for row in rows]  # an old journal may lack it
         write_csv(output, rows)
         plot_sweep(plot, rows, list(study.vary), column)
 
@@ -130,7 +131,7 @@ def _cell(value: float | None, style: str) -> str:
     return "" if value is None else format(value, style)
 
 
-def _study_from(args: argparse.Namespace, report: Report) -> Study:
+def _study_from(args: argparse.Namespace) -> Study:
     """The sweep file, then the scenario file, then the flags: each overrides those before."""
     if args.study in TARGETS:
         study = Study(args.study)
@@ -152,5 +153,6 @@ def _study_from(args: argparse.Namespace, report: Report) -> Study:
         vary[key] = parse_values(values)
     if not vary:
         raise InputError("nothing varies; add one like --vary cfo=0:0.5:0.1")
-    given = options.settings_from(args, report, is_rate_fixed="samp_rate" not in vary)
-    return Study(study.command, {**study.settings, **given, **flags}, vary)
+    asked = [*flags, *options.checked_flags(args), *(key for key in vary if key in typed)]
+    given = options.settings_from(args, is_rate_fixed="samp_rate" not in vary)
+    return Study(study.command, {**study.settings, **given, **flags}, vary, asked)

@@ -57,6 +57,13 @@ def load_detector(role: str, name: Any) -> Any:
     )
 
 
+def file_behind(name: str) -> Path | None:
+    """The saved model, or the module of the class, that a stage was loaded from."""
+    module = sys.modules.get(name.partition(":")[0]) if names_code(name) else None
+    path = Path(getattr(module, "__file__", None) or name)
+    return path if path.suffix and path.is_file() else None
+
+
 def is_filter(detector: Any) -> bool:
     """Whether it is a receive filter's file or taps."""
     if isinstance(detector, str):

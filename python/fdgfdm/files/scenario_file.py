@@ -13,7 +13,7 @@ from ..dsp.modem.symbols import BITS_PER_SYMBOL
 from ..dsp.modem.waveform import Waveform, checked_waveform
 from ..dsp.phy import Transmitter
 from ..dsp.phy.packets import MAX_PACKET_BYTES
-from ..dsp.sim.presets import preset
+from ..dsp.sim.presets import changed_preset, replaced_by
 from ..dsp.sim.scenario import Scenario, checked_scenario
 from .access import PathLike, check_output, naming
 from .documents import complex_array, plain
@@ -108,6 +108,12 @@ def overlay(*layers: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
+def without_levels(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A whole scenario's settings, less the levels that would rescale the powers that are given."""
+    undoing = replaced_by(given) & {"si_level_db", "desired_level_db"}
+    return {key: value for key, value in stored.items() if key not in undoing}
+
+
 def from_settings(settings: Mapping[str, Any], framed: bool = False) -> tuple[Waveform, Scenario]:
     """Builds both from their arguments in one mapping, whose "waveform" may be "gfdm" or "ofdm".
 
@@ -123,8 +129,10 @@ def from_settings(settings: Mapping[str, Any], framed: bool = False) -> tuple[Wa
         for key in _FIELDS
         if key in settings and (settings[key] is not None or getattr(Scenario, key) is not None)
     }
-    parameters: dict[str, Any] = {key: settings.get(key) for key in ("r_db", "center_freq")}
-    scenario = preset(settings.get("preset", "paper"), **parameters, **changes)
+    name, samp_rate = settings.get("preset", "paper"), changes.pop("samp_rate", Scenario.samp_rate)
+    scenario = changed_preset(
+        name, samp_rate, settings.get("r_db"), settings.get("center_freq"), changes
+    )
     given = {key: settings[key] for key in WAVEFORM_KEYS if key in settings}
     window_len = checks.integer("window_len", given.get("window_len", 0))
     # Paths that fall between samples spread over their neighbours, which a short profile hides.

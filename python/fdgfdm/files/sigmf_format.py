@@ -171,7 +171,8 @@ def _gaps(path: Path, captures: list[dict[str, Any]]) -> list[int]:
 
     core:global_index counts the radio's samples, and core:sample_start those that were kept.
     """
-    gaps, notes, missed = [], [], None
+    gaps: list[int] = []
+    notes, missed = [], None
     for capture in captures:
         start, gap = checks.integer("core:sample_start", capture.get("core:sample_start", 0)), 0
         if "core:global_index" in capture or not gaps:

@@ -1,7 +1,7 @@
 """The sweep file, and the text form of the values that a sweep takes a setting through."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -24,11 +24,15 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 @dataclass(frozen=True)
 class Study:
-    """A command, the settings that stay fixed, and the values of those that vary."""
+    """A command, the settings that stay fixed, and the values of those that vary.
+
+    `asked` names those that came from no file, each of which must take effect at some point.
+    """
 
     command: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     vary: Mapping[str, list[Any]] = field(default_factory=dict)
+    asked: Sequence[str] = ()
 
 
 def load_study(path: PathLike) -> Study:

@@ -193,11 +193,12 @@ def _is_numbered_header(rows: list[_Row]) -> bool:
 
 def _check_titles(titles: list[_Row], first_data: _Row) -> None:
     """A first value with a slip in it must not be passed over as a title."""
-    for title in titles:
+    for above, title in itertools.pairwise([_Row(0, []), *titles]):
         text = " ".join(title.cells).strip()
         is_wordy = re.search(r"[^\W\d_]{2}|\d{1,4}([-./])\d\d?\1\d{2,4}", text)
         is_damaged = re.match(r"[-+.(]*[Ol]?[.,]?\d", text) and not is_wordy
-        adjoins = title.line + 1 == first_data.line and len(title.cells) == len(first_data.cells)
+        is_near = title.line + 1 == first_data.line or any(map(_PARTS.fullmatch, above.cells))
+        adjoins = is_near and len(title.cells) == len(first_data.cells)
         has_value = any(_NUMBER.fullmatch(cell) or _MISSING.match(cell) for cell in title.cells)
         if is_damaged or (adjoins and has_value) or _MISSING.match(text):
             _refuse(title, "is neither numbers nor a header; mend it, or put # before it")

@@ -1,6 +1,5 @@
 """Two nodes against each other in one flowgraph, scored against what each of them sent."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,8 @@ from gnuradio import blocks as stock
 from gnuradio import gr
 
 from .. import _kernels
-from ..analysis.comparison import ofdm_like
+from ..analysis.comparison import ofdm_on_same_block
+from ..analysis.scenarios import cfo_beyond_link
 from ..blocks.link_channel import link_channel
 from ..blocks.receiver import receiver
 from ..blocks.transmitter import transmitter
@@ -20,12 +20,12 @@ from ..dsp import InputError, Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, power, ratio_db
 from ..dsp.phy import Frame, Transmitter
-from ..dsp.phy.frame_format import NODES, FrameFormat
+from ..dsp.phy.frame_format import NODES, FrameFormat, with_guards
 from ..dsp.phy.modes import Mode
 from ..dsp.phy.packets import MAX_PACKET_BYTES, PacketCodec, joined, joined_len
 from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
-from ..dsp.sim.link_channel import LinkFaults
+from ..dsp.sim.scenario import checked_scenario
 from ..files.plugins import is_filter, load_stages
 from .running import Progress, no_progress, run_to_end
 
@@ -34,17 +34,16 @@ MAX_DELAY = 1 << 19
 # For the simulated clock's delay and drift.
 _TAIL_SAMPLES = 1200
 # So that the two nodes' frames do not begin together.
-DEFAULT_FAULTS = LinkFaults(far_delay=1000)
+_DEFAULT_FAR_DELAY = 1000
 
 
 @dataclass(frozen=True)
 class LinkOptions:
-    """The traffic, the receiver, and the channel beyond its `Scenario`.
+    """The traffic and the receiver.
 
     Args:
         packets: How many each node sends, unless it has a file.
         half_duplex: Whether the nodes take turns, so that there is no self-interference.
-        faults: They fill the scenario.
         stages: The receivers' own stages, by the names of their arguments.
         code_rate: The LDPC code's, or None for frames of version 1.
         reference: Whether each node has a reference receiver.
@@ -56,7 +55,6 @@ class LinkOptions:
     packets: int = 100
     passes: int = DEFAULT_PASSES
     half_duplex: bool = False
-    faults: LinkFaults = DEFAULT_FAULTS
     stages: Mapping[str, Any] = field(default_factory=dict)
     code_rate: str | None = None
     reference: bool = False
@@ -68,9 +66,6 @@ class LinkOptions:
             half_duplex=checks.flag("half_duplex", self.half_duplex),
             reference=checks.flag("reference", self.reference),
         )
-        # The receiver must be able to search for the one, and the run's length counts the other.
-        checks.number("loop_delay", self.faults.loop_delay, 0, MAX_DELAY)
-        checks.integer("far_delay", self.faults.far_delay, 0, MAX_DELAY)
 
     @property
     def mode(self) -> Mode:
@@ -79,13 +74,9 @@ class LinkOptions:
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "LinkOptions":
         """From flags or a sweep's keys. One that is missing or None keeps its default."""
-
-        def given(kind: type) -> dict[str, Any]:
-            names = (each.name for each in fields(kind))
-            return {name: settings[name] for name in names if settings.get(name) is not None}
-
-        faults = dataclasses.replace(DEFAULT_FAULTS, **given(LinkFaults))
-        return cls(**given(cls), faults=faults, stages=load_stages(settings))
+        names = (each.name for each in fields(cls))
+        given = {name: settings[name] for name in names if settings.get(name) is not None}
+        return cls(**given, stages=load_stages(settings))
 
 
 @dataclass(frozen=True)
@@ -114,7 +105,8 @@ class Direction:
     """One node's packets, and what the other node has made of them.
 
     Attributes:
-        samples: How long the frames last.
+        frames: How many carry its packets.
+        samples: How long they last.
         arrived: For a file: the bytes that were delivered, with zeros for those that were not.
         last_symbols: The equalised data symbols of the last frame.
         listener_status: The other node's receiver's, at the end.
@@ -129,6 +121,7 @@ class Direction:
         self._seed = [checks.integer("seed", seed), NODES.index(node)]
         self._total_bytes = options.packets * self._size if file is None else len(file)
         self.packets = -(-self._total_bytes // self._size)
+        self.frames = -(-self.packets // framer.packets_per_frame(self._size))
         self.samples = framer.stream_len(self._total_bytes, self._size)
         self.delivered = np.zeros(self.packets, bool)
         self.arrived = bytearray(len(file or b""))
@@ -206,15 +199,12 @@ def exchange(
         Direction(waveform, node, options, seed, file)
         for node, file in zip(NODES, files, strict=True)
     ]
-    scenario = options.faults.fill(scenario, DEFAULT_FAULTS)
+    scenario = checked_scenario(scenario).with_defaults(far_delay=_DEFAULT_FAR_DELAY)
     if options.half_duplex:
         # A node that listens has its transmitter off, and its gain set for the far end alone.
         off: dict[str, Any] = {"si_level_db": -math.inf}
         scenario = dataclasses.replace(scenario, **off, node_b=dict(scenario.node_b) | off)
-    loop_delay, far_delay = (
-        checks.number(name, max(getattr(node, name) for node in scenario.nodes), 0, MAX_DELAY)
-        for name in ("loop_delay", "far_delay")
-    )
+    loop_delay, far_delay = longest_delays(scenario)
     length = max(each.samples for each in directions) + int(far_delay) + _TAIL_SAMPLES
     graph = gr.top_block("fdgfdm link")
     sent = [stock.head(gr.sizeof_gr_complex, length) for _ in NODES]
@@ -257,6 +247,14 @@ def exchange(
     return directions
 
 
+def longest_delays(scenario: Scenario) -> list[float]:
+    """The loop's, which the receiver must search for, and the far end's, which lengthens a run."""
+    return [
+        checks.number(name, max(getattr(node, name) or 0 for node in scenario.nodes), 0, MAX_DELAY)
+        for name in ("loop_delay", "far_delay")
+    ]
+
+
 def reference_states(directions: list[Direction]) -> dict[str, str]:
     """By node that has a reference: "in use", or why it is not."""
     statuses = zip(NODES, (each.listener_status for each in reversed(directions)), strict=True)
@@ -288,15 +286,15 @@ def summary(directions: list[Direction], scenario: Scenario, options: LinkOption
     )
 
 
-def baselines(waveform: Waveform, options: LinkOptions) -> dict[str, tuple[Waveform, LinkOptions]]:
-    """What to run on the same channel for comparison: half duplex, and OFDM."""
-    cases = {"half_duplex": (waveform, dataclasses.replace(options, half_duplex=True))}
-    # A few subcarriers can carry a link with many subsymbols, but not with one.
-    with contextlib.suppress(InputError):
-        if ofdm := ofdm_like(waveform):
-            stages = dict(options.stages)
-            if is_filter(stages.get("detector")):  # it fits only the waveform that it was made for
-                del stages["detector"]
-            ofdm_options = dataclasses.replace(options, stages=stages)
-            cases["ofdm"] = FrameFormat(ofdm, "a").waveform, ofdm_options
-    return cases
+def ofdm_baseline(
+    waveform: Waveform, scenario: Scenario, options: LinkOptions
+) -> tuple[Waveform, Scenario, LinkOptions]:
+    """OFDM with the same block, band, prefix and CFO in Hz. An InputError says why it can't run."""
+    ofdm, scenario = ofdm_on_same_block(with_guards(waveform), scenario)
+    FrameFormat(ofdm, "a")
+    if cause := cfo_beyond_link(ofdm, scenario):
+        raise InputError(cause)
+    stages = dict(options.stages)
+    if is_filter(stages.get("detector")):  # it fits only the waveform that it was made for
+        del stages["detector"]
+    return ofdm, scenario, dataclasses.replace(options, stages=stages)

@@ -3,7 +3,6 @@
 import io
 import itertools
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -11,6 +10,7 @@ from ..dsp.core.arrays import ratio_db
 from ..dsp.core.checks import InputError
 from ..dsp.phy import Frame
 from ..dsp.phy.modes import Mode
+from ..dsp.phy.packets import joined_len
 
 
 @dataclass
@@ -19,12 +19,16 @@ class Transmission:
 
     Attributes:
         places: The offset and the length of each good packet in the spool, by its number.
+        sizes: The length of each packet but the file's last, by how many headers told it.
+        last_frame: The first packet and the bytes of the frame that ends the file, if it was seen.
         extent: One more than the highest number in a header that was read.
         is_ended: Whether that header says that it ends the file.
         plays: How many times the packets were sent.
     """
 
     places: dict[int, tuple[int, int]] = field(default_factory=dict)
+    sizes: Counter[int] = field(default_factory=Counter)
+    last_frame: tuple[int, int] | None = None
     extent: int = 0
     is_ended: bool = False
     plays: int = 0
@@ -43,11 +47,33 @@ class Transmission:
         return [range(before + 1, after) for before, after in neighbours if before + 1 < after]
 
     @property
+    def packet_bytes(self) -> int:
+        """The length that a lost packet is taken to have had."""
+        if self.sizes:
+            return self.sizes.most_common(1)[0][0]
+        if not self.last_frame:
+            return 0
+        first, byte_count = self.last_frame
+        return (
+            self.places[first][1]
+            if first in self.places
+            else -(-byte_count // (self.extent - first))
+        )
+
+    def lost_bytes(self, lost: range) -> int:
+        if self.last_frame and lost.stop == self.extent and lost.start <= self.last_frame[0]:
+            first, byte_count = self.last_frame
+            return (first - lost.start) * self.packet_bytes + byte_count
+        return len(lost) * self.packet_bytes
+
+    @property
     def complete(self) -> bool:
         return self.is_ended and self.packets_ok == self.extent
 
     def absorb(self, other: "Transmission") -> None:
         self.places |= other.places
+        self.sizes += other.sizes
+        self.last_frame = self.last_frame or other.last_frame
         self.extent = max(self.extent, other.extent)
         self.is_ended |= other.is_ended
         self.plays += other.plays
@@ -76,6 +102,11 @@ class Tally:
             self._end_play()
         play = self._play
         play.extent, play.is_ended, play.plays = header.sequence + header.packets, header.last, 1
+        byte_count = header.length - (joined_len([0] * header.packets) if header.code_rate else 0)
+        if header.last:
+            play.last_frame = header.sequence, byte_count
+        elif header.packets:
+            play.sizes[byte_count // header.packets] += 1
         for sequence, payload in frame.packets:
             play.places[sequence] = self._spool.seek(0, io.SEEK_END), len(payload)
             self._spool.write(payload)
@@ -95,8 +126,17 @@ class Tally:
             )
         return self.transmissions[number - 1]
 
-    def payloads(self, transmission: Transmission) -> Iterator[bytes]:
-        return (self._read(*place) for _, place in sorted(transmission.places.items()))
+    def write(self, transmission: Transmission, output: BinaryIO) -> list[tuple[int, int]]:
+        """Writes zeros for lost packets, and gives their bytes, from the first to past the last."""
+        missing, lost = [], {each.start: each for each in transmission.lost}
+        for number in sorted([*transmission.places, *lost]):
+            if number in lost:  # a hole takes no disk, however late in a stream the recording began
+                start = output.tell()
+                missing.append((start, output.seek(start + transmission.lost_bytes(lost[number]))))
+            else:
+                output.write(self._read(*transmission.places[number]))
+        output.truncate()
+        return missing
 
     @property
     def sinr_db(self) -> float | None:

@@ -144,12 +144,13 @@ def test_link_and_receive_load_a_detector_from_the_current_folder(with_my_stages
     air = on_air(waveform=WIDE, count=4)
     np.savez(with_my_stages / "air.npz", rx=air.received, own=air.own)
     receive = ("receive", "--rx", "air.npz:rx", "--own", "air.npz:own", "--node", "a", "-o", "got")
-    for arguments, sent in (
-        ((*receive, "--rolloff", 0.3), 4),
-        (("link", *LINK, "--si-profile-db=-inf"), 8),
+    # No packet says that it ends a file, so receive exits 1.
+    for arguments, sent, status in (
+        ((*receive, "--rolloff", 0.3), 4, 1),
+        (("link", *LINK, "--si-profile-db=-inf"), 8, 0),
     ):
         plain, cancelling = (
-            command_json(*arguments, "--detector", name, cwd=with_my_stages)
+            command_json(*arguments, "--detector", name, cwd=with_my_stages, status=status)
             for name in (PLAIN, CANCELLING)
         )
         assert (plain["packets_ok"], cancelling["packets_ok"]) == (0, sent)

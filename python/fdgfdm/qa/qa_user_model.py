@@ -5,7 +5,7 @@ import pytest
 from gnuradio import fdgfdm
 from gnuradio.fdgfdm import dsp
 from link_support import WAVEFORM, on_air
-from my_stages import Rls, Silent
+from my_stages import LeastSquares, Rls, Silent
 from scenes import CHANNEL, floor, transmitted
 
 from support import command_json, power_db, refusal, through
@@ -48,6 +48,12 @@ def test_cancel_loads_it_by_name(with_my_stages):
     result = command_json(*flags, "mine:Rls", "--track", cwd=with_my_stages)
     assert (result["model"], result["cancellation_db"] > 49) == ("Rls", True)
     assert "no method update()" in refusal(*flags, "builtins:object", cwd=with_my_stages)
+
+
+@pytest.mark.parametrize("count", [None, 500])
+def test_cancel_gives_its_own_count_of_weights_or_none(count):
+    mine = type("Mine", (LeastSquares,), {"weight_count": count} if count else {})
+    assert fdgfdm.cancel(OWN, RECEIVED, model=mine).models[-1].weights == count
 
 
 def test_a_sweep_of_link_loads_it_by_name(with_my_stages):

@@ -94,14 +94,14 @@ def command(*arguments, cwd=None):
     return forked_command.run(argv, cwd or Path.cwd(), TIME_LIMIT_S)
 
 
-def command_json(*arguments, cwd=None):
-    """The result of a command that must succeed, and print strict JSON and nothing else."""
+def command_json(*arguments, cwd=None, status=0):
+    """The result of a command that must exit so, and print strict JSON and nothing else."""
 
     def refuse(constant):
         raise AssertionError(f"{constant} is not JSON")
 
     done = command(*arguments, "--json", cwd=cwd)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     return json.loads(done.stdout, parse_constant=refuse)
 
 

@@ -5,24 +5,24 @@ import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..dsp import InputError, Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.sim.front_end import warn_of_what_is_left_out
+from ..dsp.sim.idle import refuse_idle
+from ..files.idle import idle_in
 from ..files.journal import Journal, Result
+from ..files.plugins import file_behind
 from ..files.scenario_file import SCENARIO_KEYS, WAVEFORM_KEYS, from_settings, overlay
 from ..files.sweep_file import MAX_POINTS, Study
 from ..files.toml_documents import check_keys
+from . import fingerprint
 from .targets import TARGETS, Options
-
-# The release from which on a journal's points are reused.
-_KEYS_SINCE = "0.1.0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +34,21 @@ class Point:
     scenario: Scenario
     options: Options
     varied: dict[str, Any]
-    version: str = __version__
+    sources: str = field(default_factory=fingerprint.of_sources)
 
     @cached_property
     def key(self) -> str:
         """The same for points that must give the same result."""
         options = {name: _identity(value) for name, value in self.options.items()}
-        # A setting that is among the options counts only there, as in the first journals.
-        unset: dict[str, Any] = {key: None for key in options if key in SCENARIO_KEYS}
-        scenario = replace(self.scenario, **unset)
-        identity = (_KEYS_SINCE, self.command, self.waveform, scenario, options)
+        identity = (fingerprint.of_build(), self.command, self.waveform, self.scenario, options)
         return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
 
 
 def _identity(option: Any) -> Any:
     if isinstance(option, np.ndarray):
         return hashlib.sha256(option.tobytes()).hexdigest()
+    if isinstance(option, str) and (path := file_behind(option)):
+        return option, fingerprint.of_files([path])
     # Two classes can have one name, as when a notebook's cell is run again.
     return (option, id(option)) if callable(option) else option
 
@@ -69,7 +68,7 @@ def plan(study: Study) -> list[Point]:
     if (count := math.prod(map(len, study.vary.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {count} points, and the limit is {MAX_POINTS}")
 
-    points = []
+    points, asked = [], list(study.asked)
     waveforms: dict[Waveform, Waveform] = {}  # shared, since each keeps its pulse's taps
     for chosen in itertools.product(*study.vary.values()):
         varied = dict(zip(study.vary, chosen, strict=True))
@@ -77,19 +76,23 @@ def plan(study: Study) -> list[Point]:
         with _at(varied):
             waveform, scenario = from_settings(settings, framed=study.command == "link")
             waveform = waveforms.setdefault(waveform, waveform)
-            unset = {key for key in target.later_options if settings[key] is None}
-            options = {key: settings[key] for key in target.options if key not in unset}
+            options = {key: settings[key] for key in target.options}
+            if asked:
+                idle = idle_in(study.command, settings, waveform, scenario)
+                asked = [key for key in asked if key in idle]
             if study.command != "link":
                 warn_of_what_is_left_out(scenario)
             options = target.prepare(waveform, scenario, options)
         points.append(Point(study.command, waveform, scenario, options, varied))
+    if asked:
+        refuse_idle(idle, asked)
     return points
 
 
 def measure(point: Point) -> Result:
     """What a worker does."""
-    if point.version != __version__:
-        raise InputError(f"a worker has fdgfdm {__version__}; install {point.version} on all")
+    if point.sources != fingerprint.of_sources():
+        raise InputError("a worker has another fdgfdm than this one; install the same on all")
     with _at(point.varied):
         return TARGETS[point.command].measure(point.waveform, point.scenario, point.options)
 
@@ -114,10 +117,7 @@ def run(
                     journal.record(point.key, result)
                 done += 1
                 progress(done / len(distinct))
-    rows = [point.varied | results[point.key] for point in points]
-    # A journal from an earlier version lacks the later columns.
-    fullest = max(rows, key=len)
-    return [dict.fromkeys(fullest) | row for row in rows]
+    return [point.varied | results[point.key] for point in points]
 
 
 def describe(varied: dict[str, Any]) -> str:

@@ -9,9 +9,10 @@ from scipy import special
 from ..dsp import Receiver, Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import from_db, to_db
+from ..dsp.phy.frame_format import NODES
 from ..files.journal import Result
 from ..files.plugins import is_filter, resolve_detector
-from ..measure.link import MAX_PACKETS, Direction, LinkOptions, LinkResult, run_link
+from ..measure.link import MAX_PACKETS, Direction, LinkOptions, LinkResult, longest_delays, run_link
 
 # Fewer runs would say too little about the scatter between them.
 MIN_RUNS = 4
@@ -23,6 +24,7 @@ def prepare(waveform: Waveform, scenario: Scenario, options: dict[str, Any]) -> 
     checks.integer("max_packets", options["max_packets"], 1, MAX_PACKETS)
     settings = LinkOptions.from_settings(options)
     Direction(waveform, "a", settings, options["seed"], None)
+    longest_delays(scenario)
     stages = dict(settings.stages)
     if is_filter(stages.get("detector")):
         stages["detector"] = resolve_detector(waveform, stages["detector"])
@@ -44,12 +46,20 @@ def measure(waveform: Waveform, scenario: Scenario, options: dict[str, Any]) -> 
         sent += runs[-1].packets_sent
         lost += runs[-1].packets_sent - runs[-1].packets_ok
 
-    bits = [run.bits for run in runs]
+    bits, bit_errors = [run.bits for run in runs], [run.bit_errors for run in runs]
+    frames = len(runs) * len(NODES) * Direction(waveform, "a", settings, 0, None).frames
+    per_frame, bit_burst = sent / frames, 1.0
+    if settings.code_rate or settings.fec:
+        # A decoder fails by the frame. Until one has, up to half of its bits could be wrong.
+        has_failed = lost and any(bit_errors)
+        bit_burst = sum(bit_errors) * per_frame / lost if has_failed else sum(bits) / frames / 2
     intervals: dict[str, Any] = {
         "packet_loss": rate_interval(
-            [run.packets_sent - run.packets_ok for run in runs], [run.packets_sent for run in runs]
+            [run.packets_sent - run.packets_ok for run in runs],
+            [run.packets_sent for run in runs],
+            per_frame,
         ),
-        "ber": rate_interval([run.bit_errors for run in runs], bits),
+        "ber": rate_interval(bit_errors, bits, max(bit_burst, 1)),
         "sinr_db": _sinr_interval_db(runs),
         "throughput_bps": np.maximum(
             _ratio_interval([run.throughput_bps for run in runs], [1] * len(runs)), 0
@@ -60,23 +70,25 @@ def measure(waveform: Waveform, scenario: Scenario, options: dict[str, Any]) -> 
         for column, values in intervals.items()
         for end, value in zip(("", "_low", "_high"), values, strict=True)
     } | {
+        "frames_sent": frames,
         "packets_sent": sent,
         "packets_lost": lost,
         "bits": sum(bits),
-        "bit_errors": sum(run.bit_errors for run in runs),
+        "bit_errors": sum(bit_errors),
     }
 
 
-def rate_interval(errors: Sequence[int], trials: Sequence[int]) -> list[float]:
+def rate_interval(errors: Sequence[int], trials: Sequence[int], burst: float = 1) -> list[float]:
     """The rate and its 95% bounds, from each run's counts.
 
-    Clopper and Pearson's bounds hold for independent errors, and those from the scatter between
-    runs for errors that come in bursts. Each end is the wider of the two.
+    Clopper and Pearson's bounds hold for independent errors, so they count each `burst` of trials
+    that fail together as one. Those from the scatter between runs cover longer bursts, once some
+    were seen. Each end is the wider of the two.
     """
     if not any(trials):
         return [np.nan] * 3
     rate, low, high = _ratio_interval(errors, trials)
-    wrong, right = sum(errors), sum(trials) - sum(errors)
+    wrong, right = sum(errors) / burst, (sum(trials) - sum(errors)) / burst
     exact_low = special.betaincinv(wrong, right + 1, _TAIL) if wrong else 0
     exact_high = special.betaincinv(wrong + 1, right, 1 - _TAIL) if right else 1
     return [rate, max(np.fmin(low, exact_low), 0), min(np.fmax(high, exact_high), 1)]

@@ -1,6 +1,6 @@
 """The commands that a sweep can run at a point. To add one, add a `Target` to `TARGETS`."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from typing import Any
@@ -18,10 +18,10 @@ from ..dsp.modem import rx_filters
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
 from ..dsp.paper.frequency_equalizer import EQUALIZERS
 from ..dsp.paper.symbol_canceller import CANCELLERS, CSI_SOURCES
-from ..dsp.sim.link_channel import LinkFaults
 from ..files.filter_file import resolve_rx_filter
 from ..files.journal import Result
 from ..files.plugins import STAGES
+from ..files.scenario_file import TRAFFIC_DEFAULTS
 from ..measure.paper_receiver import by_column, filter_taps, is_optimal, level_columns
 
 Options = dict[str, Any]
@@ -40,18 +40,15 @@ class Target:
     """Runs on a worker. A column's 95% interval goes in COLUMN_low and COLUMN_high."""
     columns: tuple[str, ...]
     """Those that can be plotted, the default first."""
-    later_options: Collection[str] = ()
-    """Those that version 0.1.0 lacked. A point has them only if set, so old journals resume."""
 
 
 def _prepare_analysis(waveform: Waveform, scenario: Scenario, options: Options) -> Options:
     check_model_applies(waveform, scenario)
     checks.choice("canceller", options["canceller"], CANCELLERS)
     checks.flag("per_subsymbol", options["per_subsymbol"])
-    given = _LATER_RECEIVER | options
-    checks.choice("modulation", given["modulation"], BITS_PER_SYMBOL)
-    checks.choice("equalizer", given["equalizer"], EQUALIZERS)
-    checks.flag("half_duplex", given["half_duplex"])
+    checks.choice("modulation", options["modulation"], BITS_PER_SYMBOL)
+    checks.choice("equalizer", options["equalizer"], EQUALIZERS)
+    checks.flag("half_duplex", options["half_duplex"])
     name = options["rx_filter"]
     if not isinstance(name, str | PathLike | np.ndarray):
         raise checks.InputError(f"rx_filter must be mf, zf, mmse, optimal or a file, not {name!r}")
@@ -77,7 +74,6 @@ def _setup(
     waveform: Waveform, scenario: Scenario, options: Options
 ) -> tuple[Scenario, Complex, str, Options]:
     """The scenario, the receive filter, the modulation, and the receiver's other keywords."""
-    options = _LATER_RECEIVER | options
     if options["half_duplex"]:
         scenario = half_duplex(scenario)
     receiver = {key: options[key] for key in ("canceller", "equalizer")}
@@ -124,47 +120,39 @@ def _link(waveform: Waveform, scenario: Scenario, options: Options) -> Result:
     return link.measure(waveform, scenario, options)
 
 
-_FAULTS = [fault.name for fault in fields(LinkFaults)]
-# Version 0.1.0 had the first five faults.
-_LATER_LINK_OPTIONS = (*_FAULTS[5:], *STAGES, "code_rate", "reference")
-# None leaves the link's own default.
 _LINK: Options = {
-    **dict.fromkeys(("modulation", "packet_bytes", "passes", *_FAULTS, *STAGES, "code_rate")),
-    "reference": None,
-    "fec": False,
+    **TRAFFIC_DEFAULTS,
+    **dict.fromkeys(("passes", *STAGES)),  # None leaves the link's own default
+    "reference": False,
     "half_duplex": False,
     "packets": 25,
     "target_errors": 50,
     "max_packets": 2000,
     "seed": 0,
 }
-# What a point has if it does not set them.
-_LATER_RECEIVER: Options = {"equalizer": "one-tap", "modulation": "16qam", "half_duplex": False}
 _RECEIVER = {
     "rx_filter": "optimal",
     "mmse_snr_db": rx_filters.DEFAULT_MMSE_SNR_DB,
     "per_subsymbol": False,
     "canceller": "cdlc",
-    **dict.fromkeys(_LATER_RECEIVER),
+    "equalizer": "one-tap",
+    "modulation": "16qam",
+    "half_duplex": False,
 }
 _LEVELS = ("sir_db", "mean_sir_db", *by_column(dict.fromkeys(CANCELLERS, 0.0)))
 _MERITS = [merit.name for merit in fields(merits.Merits)]
 TARGETS = {
-    "analyze": Target(
-        _RECEIVER, _prepare_analysis, _analyze, (*_LEVELS, *_MERITS), _LATER_RECEIVER
-    ),
+    "analyze": Target(_RECEIVER, _prepare_analysis, _analyze, (*_LEVELS, *_MERITS)),
     "simulate": Target(
         _RECEIVER | {"csi": "ideal", "draws": None, "seed": 0},
         _prepare_simulation,
         _simulate,
         (*_LEVELS, "ber", "ser"),
-        _LATER_RECEIVER,
     ),
     "link": Target(
         _LINK,
         _prepare_link,
         _link,
         ("packet_loss", "ber", "sinr_db", "throughput_bps"),
-        _LATER_LINK_OPTIONS,
     ),
 }

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..core import checks
 from ..core.arrays import Real, Samples
 from ..core.checks import InputError
 from ..core.plugins import Plugin, returned
@@ -24,6 +25,7 @@ class SiEstimator(Protocol):
 
     Attributes:
         lags: Those that it uses, counted from the strongest path: within -64 to 128.
+        weight_count: Optional: how many weights it learns, for `cancel` to report.
     """
 
     lags: range
@@ -67,6 +69,12 @@ class UserModel(SiModel):
         branch = Branch(DIRECT, round(guide.delay) + lags.start, np.ones(len(lags), complex))
         model = cls(**guide.__getstate__(), estimator=estimator)
         return replace(model, name=name, branches=(branch,), leakage=(0j, 0j))
+
+    @property
+    def stated_weight_count(self) -> int | None:
+        """The estimator's own count. `weight_count` counts only its lags."""
+        count = getattr(self.estimator.stage, "weight_count", None)
+        return None if count is None else checks.integer(f"{self.name}.weight_count", count)
 
     @cached_property
     def echo(self) -> Any:

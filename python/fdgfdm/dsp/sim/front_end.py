@@ -19,8 +19,8 @@ from .scenario import Scenario
 from .signal_path import LINKS, SignalPath, checked_streams
 
 # They would move the blocks off their grid, and so only the link applies them.
-_ONLY_IN_THE_LINK = ("converter_filters", "loop_delay", "clock_ppm", "far_delay")
-_ONLY_SIMULATED = (
+ONLY_IN_THE_LINK = ("converter_filters", "loop_delay", "clock_ppm", "far_delay")
+ONLY_SIMULATED = (
     *("image_ripple_db", "lo_leakage_db", "distortion_db"),
     *("rx_iip3_db", "dc_offset", "converter_noise_db"),
 )
@@ -142,8 +142,8 @@ def warn_of_what_is_left_out(scenario: Scenario) -> None:
     """For a user of the paper's model, which has less than a scenario may describe."""
     given = scenario.settings()
     for names, text in (
-        (_ONLY_SIMULATED, "the closed forms and the filter design leave out"),
-        (_ONLY_IN_THE_LINK, "only the link and the virtual radio apply"),
+        (ONLY_SIMULATED, "the closed forms and the filter design leave out"),
+        (ONLY_IN_THE_LINK, "only the link and the virtual radio apply"),
     ):
         if left_out := [name for name in names if name in given]:
             warnings.warn(f"{text} {', '.join(left_out)}", stacklevel=2)

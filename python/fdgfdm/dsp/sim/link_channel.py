@@ -1,8 +1,7 @@
 """One direction of a simulated link: all that a `Scenario` describes, on a stream of samples."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,32 +24,24 @@ _OVERSAMPLING = 3
 _REFERENCE_DELAY_NS = 3.0  # assumed: the coupler's cable is this much longer than the leak's path
 
 
-def _fault(default: float | None, meaning: str) -> Any:
-    return field(default=default, metadata={"help": meaning})
-
-
 @dataclass(frozen=True)
 class LinkFaults:
-    """The five settings of a `Scenario` that the link's blocks and commands also take singly."""
+    """The five settings of a `Scenario` that blocks also take singly. None is the scenario's."""
 
-    distortion_db: float | None = _fault(None, "the amplifier's, relative to the own signal")
-    dc_offset: complex = _fault(0.0, "the receiver's, on the scale of the profiles")
-    loop_delay: float = _fault(0.0, "samples from the own stream to the TX mixer")
-    clock_ppm: float = _fault(0.0, "by how much the far end's sample clock is slower")
-    far_delay: float = _fault(0.0, "samples by which the far end's stream is late")
+    distortion_db: float | None = None
+    dc_offset: complex | None = None
+    loop_delay: float | None = None
+    clock_ppm: float | None = None
+    far_delay: float | None = None
 
     def __post_init__(self) -> None:
         Scenario(**vars(self))
 
-    def fill(self, scenario: Scenario, defaults: "LinkFaults | None" = None) -> Scenario:
-        """The scenario with these. One that is at the caller's default yields to the scenario's."""
-        usual = vars(defaults or NO_FAULTS)
-        given = {
-            name: value
-            for name, value in vars(self).items()
-            if value != usual[name] or getattr(checked_scenario(scenario), name) is None
-        }
-        return replace(checked_scenario(scenario), **given)
+    def fill(self, scenario: Scenario) -> Scenario:
+        """The scenario with those that are given, also where its node b had its own."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        node_b = dict(checked_scenario(scenario).node_b)
+        return replace(scenario, **given, node_b={k: node_b[k] for k in node_b.keys() - given})
 
 
 NO_FAULTS = LinkFaults()

@@ -1,11 +1,13 @@
 """Whole scenarios by name. docs/channels.md gives each figure's source, or says it is assumed."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..core import checks
 from ..core.arrays import from_db, to_db
+from .idle import idle_settings, refuse_idle
 from .paths import FIXED
 from .radios import RADIOS, Radio
 from .scenario import Scenario
@@ -33,27 +35,87 @@ def preset(
             "limesdr" or "x410", which are `field` with that radio's figures.
         r_db: R, by how much the SI is stronger than the far end. By default 20 dB.
         center_freq: The carrier in Hz, which the oscillators' noise and offset follow; 2.4 GHz.
-        changes: A profile replaces the preset's paths, and a mask or a PLL its oscillator.
+        changes: Each replaces all that the preset says of the same thing: powers its paths and
+            their level, a mask or a PLL its oscillator, and `image_db` both of its images. One
+            that would have no effect is refused.
     """
+    scenario = changed_preset(name, samp_rate, r_db, center_freq, changes)
+    refuse_idle(idle_settings(scenario), changes)
+    return scenario
+
+
+def changed_preset(
+    name: str,
+    samp_rate: float,
+    r_db: float | None,
+    center_freq: float | None,
+    changes: Mapping[str, Any],
+) -> Scenario:
+    """The same for a file's settings, of which some may be for other uses."""
     rate = checks.positive("samp_rate", samp_rate)
     ratio_db = checks.number("r_db", DEFAULT_R_DB if r_db is None else r_db, -20, 120)
     carrier_hz = DEFAULT_CENTER_FREQ if center_freq is None else center_freq
+    is_paper = checks.choice("preset", name, NAMES) == "paper"
     settings: dict[str, Any] = {}
-    if checks.choice("preset", name, NAMES) != "paper":
+    if not is_paper:
         radio = RADIOS.get(name, _FIELD_RADIO)
         settings = _surroundings(rate, ratio_db)
         settings |= _faults(radio, checks.number("center_freq", carrier_hz, 1e6, 1e11))
         if name == "field":
             settings["rx_image_db"] = -50.0
-    elif r_db is not None:
-        published = Scenario(rate, **changes)
-        si_db = float(to_db(published.si_power / published.symbol_energy))
-        settings["desired_level_db"] = si_db - ratio_db
+    if "k_factor_db" in changes and not is_paper:
+        first, *others = settings["desired_paths"]
+        settings["desired_paths"] = (first[:2], *others)
+    # At 0 too, so that a curve over the PLL's rms has one linewidth.
+    if changes.keys() & {*_OSCILLATOR, "spurs"}:
+        settings["linewidth_hz"] = 0
+    replaced = replaced_by(changes)
+    scenario = Scenario(
+        rate, **{k: v for k, v in settings.items() if k not in replaced} | dict(changes)
+    )
 
-    replaced = [f"{link}_paths" for link in ("si", "desired") if f"{link}_profile_db" in changes]
+    if r_db is not None and "desired_level_db" not in changes:
+        # R holds against the SI as it now is. With none, the preset's far end stays.
+        si_db = float(to_db(scenario.si_power / scenario.symbol_energy))
+        if not is_paper and ("si_level_db" not in replaced or si_db == -math.inf):
+            si_db = 0.0
+        scenario = replace(scenario, desired_level_db=si_db - ratio_db)
+        if not is_paper and "noise_db" not in changes:
+            scenario = replace(scenario, noise_db=settings["noise_db"] + si_db)
+    return _with_own_node_b(scenario, changes.get("node_b"), settings.keys() - changes.keys())
+
+
+def replaced_by(changes: Mapping[str, Any]) -> set[str]:
+    """The settings of a preset that would undo these, in whole or in part."""
+    replaced: set[str] = set()
+    for link in ("si", "desired"):
+        paths = changes.get(f"{link}_paths")
+        # A named profile has no level of its own.
+        if f"{link}_profile_db" in changes or (paths is not None and not isinstance(paths, str)):
+            replaced |= {f"{link}_paths", f"{link}_level_db"}
     if changes.keys() & _OSCILLATOR:
-        replaced += _OSCILLATOR
-    return Scenario(rate, **{k: v for k, v in settings.items() if k not in replaced} | changes)
+        replaced.update(_OSCILLATOR)
+    if "image_db" in changes:
+        replaced.add("rx_image_db")
+    return replaced
+
+
+def _with_own_node_b(scenario: Scenario, given: Any, from_preset: set[str]) -> Scenario:
+    """Node b's settings replace the preset's as node a's do."""
+    node_b = dict(given or ())
+    undone = (replaced_by(node_b) & from_preset) - node_b.keys()
+    if not (undone := {key for key in undone if getattr(scenario, key) != getattr(Scenario, key)}):
+        return scenario
+    own = replace(scenario, **{key: getattr(Scenario, key) for key in undone}, node_b=node_b).nodes[
+        1
+    ]
+    # None is no value for node b, so what it would stand for is spelled out.
+    values = vars(own) | {
+        "rx_image_db": own.images_db[1],
+        "si_level_db": float(to_db(own.si_power / own.symbol_energy)),
+        "desired_level_db": float(to_db(own.desired_power / own.symbol_energy)),
+    }
+    return replace(scenario, node_b=node_b | {key: values[key] for key in undone})
 
 
 def _surroundings(samp_rate: float, r_db: float) -> dict[str, Any]:

@@ -156,7 +156,6 @@ class Scenario:
         checked["node_b"] = self._checked_node_b()
 
     def __repr__(self) -> str:
-        # A sweep's journal knows a point by this, so a later field shows only where it is set.
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.settings().items())})"
 
     def settings(self) -> dict[str, Any]:
@@ -168,6 +167,10 @@ class Scenario:
             if (value := getattr(self, field.name)) != field.default or index < _RELEASED_FIELDS
             if field.name not in implied
         }
+
+    def with_defaults(self, **defaults: Any) -> "Scenario":
+        """With these in the place of settings that are None."""
+        return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
 
     @property
     def nodes(self) -> tuple["Scenario", "Scenario"]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm import Scenario, Waveform, dsp
 from gnuradio.fdgfdm.analysis import analyze, design_filter, merits
+from gnuradio.fdgfdm.analysis.comparison import ofdm_on_same_block
 from gnuradio.fdgfdm.dsp.modem.rx_filters import rx_filter_taps
 from gnuradio.fdgfdm.dsp.modem.symbols import Qam, SymbolSource
 from scipy import signal
@@ -10,6 +11,14 @@ from reference import modulation_matrix
 from support import noise
 
 IN_USE = [*range(-6, 0), *range(1, 10)]
+
+
+def emission_db(waveform):
+    """Against the band of `IN_USE`, in 32nds of the sample rate."""
+    samples = dsp.Modulator(waveform).process(SymbolSource(waveform).generate(6000))
+    bins, density = signal.welch(samples, 32, nperseg=2048, detrend=False, return_onesided=False)
+    distance = abs((np.subtract.outer(bins, IN_USE) + 16) % 32 - 16).min(axis=1)
+    return 10 * np.log10(density[distance >= 2].mean() / density[distance <= 0.5].mean())
 
 
 @pytest.mark.parametrize(
@@ -21,11 +30,16 @@ IN_USE = [*range(-6, 0), *range(1, 10)]
     ],
 )
 def test_the_emission_is_what_a_spectrum_analyser_shows(waveform):
-    samples = dsp.Modulator(waveform).process(SymbolSource(waveform).generate(6000))
-    bins, density = signal.welch(samples, 32, nperseg=2048, detrend=False, return_onesided=False)
-    distance = abs((np.subtract.outer(bins, IN_USE) + 16) % 32 - 16).min(axis=1)
-    measured_db = 10 * np.log10(density[distance >= 2].mean() / density[distance <= 0.5].mean())
-    assert merits.oob_emission_db(waveform) == pytest.approx(measured_db, abs=0.2)
+    assert merits.oob_emission_db(waveform) == pytest.approx(emission_db(waveform), abs=0.2)
+
+
+def test_waveforms_that_fill_one_band_are_judged_over_one_band():
+    gfdm = Waveform(active_subcarriers=IN_USE)
+    ofdm, scenario = ofdm_on_same_block(gfdm, Scenario(desired_cfo=0.1, node_b={"cfo": -0.1}))
+    assert (ofdm.samples_per_block, ofdm.symbols_per_block) == (165, gfdm.symbols_per_block)
+    assert [node.cfos for node in scenario.nodes] == [(1, 0.5), (-0.5, 0.5)]
+    for waveform in (gfdm, ofdm):
+        assert merits.oob_emission_db(waveform) == pytest.approx(emission_db(waveform), abs=0.2)
 
 
 def test_a_full_band_is_judged_by_its_middle_half():

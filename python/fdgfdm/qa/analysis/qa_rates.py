@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gnuradio import fdgfdm
 from gnuradio.fdgfdm.analysis import Setup, link_rates, power_budget
 from gnuradio.fdgfdm.analysis.rates import mode_ladder
 from gnuradio.fdgfdm.dsp.phy.modes import bicm_capacity
@@ -44,3 +45,13 @@ def test_the_link_carries_what_is_predicted_to_within_a_mode(
     assert slower.packets_ok >= 0.9 * slower.packets_sent
     assert 0.7 < slower.bits_per_sample / predicted.bits_per_sample < 1
     assert faster.packets_ok < 0.9 * faster.packets_sent
+
+
+@pytest.mark.parametrize(("samp_rate", "starts"), [(1e6, False), (2e6, True)])
+def test_a_rate_is_promised_only_where_the_link_starts(samp_rate, starts):
+    found = fdgfdm.budget(radio="pluto", samp_rate=samp_rate)
+    scenario = fdgfdm.preset("pluto", samp_rate)
+    link = fdgfdm.link(fdgfdm.Waveform(), scenario, modulation="qpsk", code_rate="1/2", packets=4)
+    assert (link.packets_ok > 0, found.obstacle is None) == (starts, starts)
+    assert any(at.half_duplex.mode for at in found.rates_by_distance) == starts
+    assert (found.rates.full_duplex.throughput_bps > 0) == starts

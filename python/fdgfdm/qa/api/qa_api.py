@@ -61,6 +61,12 @@ def test_a_sweep_runs_classes_that_no_worker_could_import():
     assert np.isnan(table["sinr_db"]).tolist() == [False, True]
 
 
+def test_a_prefix_that_is_shorter_than_the_channel_is_said():
+    scenario = fdgfdm.Scenario(desired_paths="EVA")
+    with pytest.warns(UserWarning, match="span 39 samples, and the prefix absorbs 5"):
+        fdgfdm.link(fdgfdm.Waveform(), scenario, packets=1, half_duplex=True)
+
+
 def test_link_carries_a_file_and_twice_as_much_as_half_duplex():
     sent, shares = bytes(range(256)) * 40, []
     result = fdgfdm.link(

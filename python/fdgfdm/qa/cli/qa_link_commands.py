@@ -91,7 +91,7 @@ def test_receive_finds_its_place_after_a_slip_beyond_max_delay(tmp_path, slip):
     before, after = air.received[:90_000], air.received[90_000 - min(slip, 0) :]
     np.save(tmp_path / "rx.npy", np.concatenate([before, np.zeros(max(slip, 0)), after]))
     np.save(tmp_path / "a.npy", air.own)
-    result = command_json(*RECEIVE, cwd=tmp_path)
+    result = command_json(*RECEIVE, cwd=tmp_path, status=1)
     assert result["delay"] == pytest.approx(80.5 + slip, abs=0.1)
     assert (tmp_path / "got.bin").read_bytes().endswith(b"".join(air.sent[-20:]))
 
@@ -106,7 +106,7 @@ def test_receive_cancels_a_measured_echo_as_deeply_as_cancel_does(testbed, tmp_p
         "cancel", "--tx", "air.npz:tx", "--rx", "air.npz:echo", "--track", cwd=tmp_path
     )
     streams = ("--rx", "air.npz:rx", "--own", "air.npz:tx", "--node", "a", "-o", "got.bin")
-    result = command_json("receive", *streams, "--save-model", "m.json", cwd=tmp_path)
+    result = command_json("receive", *streams, "--save-model", "m.json", cwd=tmp_path, status=1)
     assert (tmp_path / "got.bin").read_bytes() == b"".join(payloads(8, 300))
     assert result["cancellation_db"] > alone["cancellation_db"] - 1.5
     # By the far end's symbols too, whose 130 bins of 160 hold that share of the residual.
@@ -138,22 +138,37 @@ def test_link_is_as_good_with_little_self_interference_as_with_much(flags, row, 
     assert (result[row] if row else result)["sinr_db"] > least_db
 
 
-def test_lost_packets_are_left_out_and_named(station):
+def test_lost_packets_are_zeros_and_named(station):
     folder, received = station
     damaged = received.copy()
     damaged[3 * 4455 + 2000 : 4 * 4455 + 2000] = 0
     np.save(folder / "rx.npy", damaged[:-1500])
-    result = command_json(*RECEIVE, cwd=folder)
+    result = command_json(*RECEIVE, cwd=folder, status=1)
     assert (result["lost_sequences"], result["complete"]) == ([3, 4, 26], False)
-    assert (folder / "got.bin").read_bytes() == DATA[:4500] + DATA[7500:39_000]
+    expected = DATA[:4500] + bytes(3000) + DATA[7500:39_000] + bytes(len(DATA) - 39_000)
+    assert (folder / "got.bin").read_bytes() == expected
+    assert result["missing_ranges"] == [[4500, 7500], [39_000, len(DATA)]]
+
+
+@pytest.mark.parametrize("lost", [0, 2])
+def test_a_frame_that_was_never_seen_leaves_zeros_for_all_its_packets(tmp_path, lost):
+    sender = Transmitter(WAVEFORM, "b", "qpsk", code_rate="1/2")
+    packets = [DATA[at : at + 250] for at in range(0, len(DATA), 250)]
+    count = sender.packets_per_frame(250)
+    heard, length = sender.process(packets, last=True), sender.frame_len(250, count)
+    heard[lost * length : (lost + 1) * length] = 0
+    np.save(tmp_path / "rx.npy", np.pad(heard, 500) + 1e-3 * noise(len(heard) + 1000))
+    command_json(*RECEIVE[:3], *RECEIVE[5:], cwd=tmp_path, status=1)
+    packets[lost * count : (lost + 1) * count] = [bytes(250)] * count
+    assert (tmp_path / "got.bin").read_bytes() == b"".join(packets)
 
 
 @pytest.mark.parametrize("samples", [noise(100_000), np.zeros(3000), noise(1)], ids="nzs")
-def test_nothing_to_receive_is_no_error_and_leaves_an_earlier_output(station, samples):
+def test_nothing_to_receive_exits_1_and_leaves_an_earlier_output(station, samples):
     folder, _ = station
     np.save(folder / "rx.npy", samples)
     (folder / "got.bin").unlink(missing_ok=True)
-    result = command_json(*RECEIVE, cwd=folder)
+    result = command_json(*RECEIVE, cwd=folder, status=1)
     assert (result["packets_ok"], result["sinr_db"]) == (0, None)
     assert (folder / "got.bin").read_bytes() == b""
     (folder / "got.bin").write_bytes(b"earlier")
@@ -186,7 +201,15 @@ def test_full_duplex_carries_nearly_twice_as_much_under_every_fault():
     assert result["packet_loss"] <= 0.01
     assert result["throughput_gain"] >= 1.9
     assert result["half_duplex"]["bits_per_sample"] == pytest.approx(12000 / 4455, rel=0.02)
-    assert result["ofdm"]["packets_sent"] == 100
+    # 0.37 of GFDM's spacing is 1.85 of OFDM's.
+    assert "177.6 kHz off" in result["not_run"]["ofdm"]
+
+
+@pytest.mark.parametrize("flags", ["", "--subsymbols 3 --cp-len 40 --cfo -0.3 --code-rate 3/4"])
+def test_ofdm_on_the_same_block_ties(flags):
+    result = command_json("link", "--noise-db", -85, "--packets", 12, *flags.split())
+    assert result["ofdm"]["throughput_bps"] == result["throughput_bps"] > 0
+    assert result["ofdm"]["sinr_db"] == pytest.approx(result["sinr_db"], abs=1)
 
 
 def test_link_names_the_bytes_that_a_file_lacks(tmp_path):

@@ -29,8 +29,8 @@ def test_link_saves_its_file_though_nobody_reads_the_pipe(tmp_path, stream):
     (tmp_path / "f").write_bytes(b"payload")
     reader, writer = os.pipe()
     os.close(reader)
-    # The roll-off draws a note on standard error before any work is done.
-    line = "link --file-a f --packets 1 --waveform ofdm --subcarriers 64 --rolloff 0.5 -o out"
+    # The short prefix draws a note on standard error.
+    line = "link --file-a f --packets 1 --waveform ofdm --subcarriers 64 --cp-len 3 -o out"
     done = shell(f"{line} --model linear", tmp_path, **{stream: writer})
     os.close(writer)
     assert done.returncode == 0

@@ -25,6 +25,12 @@ def test_a_quoted_cell_may_hold_line_breaks(tmp_path, text, end):
     assert read_array(tmp_path / "x.csv").tolist() == [0.5 + 0.1j, 0.1 - 0.2j]
 
 
+def test_a_bad_first_row_with_such_a_cell_is_no_title(tmp_path):
+    (tmp_path / "x.csv").write_text('real,imag,note\nabout 0.5,0.1,"a\nb"\n0.1,0.2,c\n')
+    with pytest.raises(InputError, match="line 2"):
+        read_array(tmp_path / "x.csv")
+
+
 def test_a_line_after_such_a_cell_keeps_its_number(tmp_path):
     (tmp_path / "x.csv").write_text('real,imag,note\n0.5,0.1,"a\nb"\n0.1,nan,c\n')
     with pytest.raises(InputError, match="line 4"):

@@ -3,13 +3,14 @@
 import ast
 import functools
 import inspect
+import re
 import tarfile
 
 import pytest
 import yaml
 from gnuradio import fdgfdm
 from release import surface
-from release.surface import STORED, missing, stored
+from release.surface import NOW_NONE, STORED, missing, stored
 
 _OF_GNU_RADIO = ("set_min_output_buffer", "set_max_output_buffer", "set_block_alias")
 
@@ -24,6 +25,10 @@ def platform():
 
 def test_every_block_keeps_its_id_parameters_options_and_ports(platform):
     released, today = stored("grc"), surface.grc_blocks(platform)
+    for block, keys in NOW_NONE.items():
+        name = "fdgfdm_" + re.sub(r"\B(?=[A-Z])", "_", block).lower()
+        pattern = rf"^({'|'.join(keys)}): .*"
+        released[name] = [re.sub(pattern, r"\1: raw = None", word) for word in released[name]]
     for key in [key for key in released if key.endswith(" ports") and key in today]:
         needed = [port for port in today[key] if "optional" not in port]
         assert set(needed) <= set(released[key]), f"{key}: an old flowgraph leaves one open"

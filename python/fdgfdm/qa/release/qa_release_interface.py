@@ -1,9 +1,11 @@
 """A program written against release 0.1.0 keeps working: its names, arguments, ports and keys."""
 
+import re
+
 import pytest
 from gnuradio import fdgfdm
 from release import surface
-from release.surface import broken_calls, missing, stored
+from release.surface import NOW_NONE, broken_calls, missing, stored
 
 NAMES = stored("names")
 
@@ -29,6 +31,9 @@ def test_every_object_keeps_its_methods_and_attributes(made):
 def test_every_call_still_fits_and_means_the_same(made):
     released, today = stored("parameters"), surface.signatures(made)
     assert not released.keys() - today.keys()
+    for block, keys in NOW_NONE.items():
+        name = f"fdgfdm.{block}"
+        released[name] = [re.sub(rf"^({'|'.join(keys)})=.*", r"\1=None", x) for x in released[name]]
     faults = {name: broken_calls(words, today[name]) for name, words in released.items()}
     assert not {name: each for name, each in faults.items() if each}
 

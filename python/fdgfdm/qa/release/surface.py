@@ -33,6 +33,11 @@ _PROTOCOLS = ("__call__", "__len__", "__iter__", "__getitem__", "__enter__")
 _PLUMBING = {"work", "general_work", "handle_general_work", "forecast", "start", "stop"}
 _PLUMBING |= {"to_basic_block", "keeps_its_blocks"}
 _GRC_FIELDS = ("id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment")
+# These defaults stood for "the scenario's", so that the same number could not be asked for.
+NOW_NONE = {
+    "link_channel": ("dc_offset", "loop_delay", "clock_ppm", "far_delay"),
+    "VirtualRadio": ("loop_delay",),
+}
 
 
 def stored(name):

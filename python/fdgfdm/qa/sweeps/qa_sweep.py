@@ -204,6 +204,21 @@ def test_two_sweeps_cannot_share_an_output(tmp_path):
         assert "another run is writing" in refusal(*GRID, cwd=tmp_path)
 
 
+def test_another_build_or_an_edited_stage_gives_a_point_another_key(with_my_stages, monkeypatch):
+    def key():
+        study = Study("link", {"model": "edited:Network"}, {"cfo": [0]})
+        return grid.plan(study)[0].key
+
+    monkeypatch.syspath_prepend(with_my_stages)
+    module = with_my_stages / "edited.py"
+    module.write_text("class Network:\n    lags = range(3)\n")
+    keys = [key(), key()]
+    module.write_text("class Network:\n    lags = range(4)\n")
+    keys.append(key())
+    monkeypatch.setattr(grid.fingerprint, "of_build", lambda: "another")
+    assert keys[0] == keys[1] != keys[2] != key()
+
+
 def test_another_file_in_the_journals_place_is_left_alone(tmp_path):
     (tmp_path / "sweep.csv.journal").write_text("notes")
     assert "is not a journal" in refusal(*GRID, cwd=tmp_path)

@@ -3,7 +3,6 @@ import dataclasses
 import numpy as np
 import pytest
 import tomlkit
-from gnuradio.fdgfdm.dsp.sim.link_channel import LinkFaults
 from gnuradio.fdgfdm.measure.link import LinkOptions
 from gnuradio.fdgfdm.sweeps.link import MIN_RUNS, rate_interval
 from gnuradio.fdgfdm.sweeps.targets import TARGETS
@@ -21,8 +20,8 @@ SHORT = (
 
 
 def test_every_option_of_the_link_can_vary():
-    names = {field.name for kind in (LinkOptions, LinkFaults) for field in dataclasses.fields(kind)}
-    assert names - TARGETS["link"].options.keys() == {"faults", "stages"}
+    names = {field.name for field in dataclasses.fields(LinkOptions)}
+    assert names - TARGETS["link"].options.keys() == {"stages"}
 
 
 def test_a_point_stops_at_its_target_and_any_workers_give_the_same_numbers(tmp_path):
@@ -56,6 +55,21 @@ def test_the_code_rate_varies_with_a_detector_from_beside_the_sweep_file(tmp_pat
 
 def test_no_errors_in_n_trials_bound_the_rate_as_the_binomial_does():
     assert rate_interval([0] * 4, [25] * 4) == pytest.approx([0, 0, 1 - 0.025 ** (1 / 100)])
+
+
+def test_packets_that_share_a_frame_count_as_one_trial(tmp_path):
+    flags = ("--modulation", "qpsk", "--code-rate", "1/2", "--packet-bytes", 50, "--half-duplex")
+    flags += ("--max-packets", 200, "--vary", "snr_db=10", "--workers", 1)
+    (point,) = command_json("sweep", "link", *flags, cwd=tmp_path)["points"]
+    assert (point["packets_sent"], point["frames_sent"], point["packets_lost"]) == (200, 8, 0)
+    assert point["packet_loss_high"] == pytest.approx(1 - 0.025 ** (1 / 8), rel=1e-4)
+    assert point["ber_high"] == pytest.approx(1 - 0.025 ** (1 / 16), rel=1e-4)
+
+
+def test_the_interval_covers_a_loss_of_whole_frames_that_is_seldom_seen():
+    runs = 25 * np.random.default_rng(0).binomial(2, 0.115, (300, MIN_RUNS))
+    bounds = np.array([rate_interval(lost.tolist(), [50] * MIN_RUNS, 25) for lost in runs])
+    assert np.mean((bounds[:, 1] <= 0.115) & (bounds[:, 2] >= 0.115)) >= 0.95
 
 
 @pytest.mark.parametrize("burst", [1, 30])

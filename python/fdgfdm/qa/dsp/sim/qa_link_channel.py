@@ -6,9 +6,8 @@ from gnuradio import fdgfdm
 from gnuradio.fdgfdm.dsp.core.history import History
 from gnuradio.fdgfdm.dsp.sim.hardware import ClockOffset
 from gnuradio.fdgfdm.dsp.sim.link_channel import LinkFaults
-from gnuradio.fdgfdm.measure.link import LinkOptions
 
-from support import command, command_json, error_db, noise, pieces, power_db
+from support import command, command_json, error_db, noise, pieces, power_db, through
 
 
 @pytest.mark.parametrize("ppm", [-150, -3, 2, 20])
@@ -24,15 +23,30 @@ def test_a_clock_offset_stretches_a_tone_however_the_stream_is_cut(ppm):
 def test_the_block_and_the_commands_refuse_a_bad_fault_by_its_name(name, value):
     with pytest.raises(fdgfdm.InputError, match=f"^{name} must be"):
         fdgfdm.link_channel(fdgfdm.Waveform(), fdgfdm.Scenario(), **{name: value})
-    with pytest.raises(fdgfdm.InputError, match=f"^{name} must be"):
-        LinkOptions.from_settings({name: value})
+    with pytest.raises(fdgfdm.InputError, match=f": {name} must be"):
+        fdgfdm.sweep("link", vary={name: [value]})
 
 
-def test_an_argument_overrides_the_scenario_unless_it_is_at_its_default():
-    scenario = fdgfdm.Scenario(loop_delay=7, clock_ppm=3)
-    given = LinkFaults(loop_delay=80, clock_ppm=9, far_delay=80)
-    filled = given.fill(scenario, LinkFaults(loop_delay=80))
-    assert (filled.loop_delay, filled.clock_ppm, filled.far_delay) == (7, 9, 80)
+@pytest.mark.parametrize("name", ["dc_offset", "loop_delay", "clock_ppm", "far_delay"])
+@pytest.mark.parametrize("node", "ab")
+def test_a_fault_of_0_overrides_the_scenario_s(name, node):
+    def heard(scenario, **faults):
+        channel = fdgfdm.link_channel(fdgfdm.Waveform(), scenario, node=node, **faults)
+        return through(channel, 0.2 * noise(3000), 0.2 * noise(3000, seed=1))
+
+    scenario = fdgfdm.preset("field", far_delay=9, node_b={name: 3})
+    without = fdgfdm.preset("field", **{"far_delay": 9, name: 0})
+    assert error_db(heard(scenario, **{name: 0}), heard(without)) < -100
+    assert error_db(heard(scenario), heard(without)) > -60
+
+
+@pytest.mark.parametrize(("given", "delay"), [(None, 48.4), (80.5, 80.5), (0, 0)])
+def test_the_virtual_radio_has_the_loop_delay_that_is_given(given, delay):
+    radio = fdgfdm.VirtualRadio(fdgfdm.Waveform(), fdgfdm.preset("field"), given)
+    radio.nodes["a"].send(sent := 0.2 * noise(4000))
+    (heard,) = radio.nodes["a"].receive(len(sent), History())
+    # The converters' filters add 32 samples.
+    assert np.argmax(abs(np.correlate(heard, sent[:-200]))) == pytest.approx(delay + 32, abs=0.6)
 
 
 def test_the_link_meets_the_fades_that_a_doppler_shift_brings():

@@ -1,0 +1,295 @@
+"""A setting takes effect or is refused: two values of it never give the same result.
+
+Every case is listed, and a seeded sample of them runs. FDGFDM_DRAWS=0 runs them all.
+"""
+
+import argparse
+import dataclasses
+import importlib
+import inspect
+import itertools
+import os
+import random
+
+import numpy as np
+import pytest
+from gnuradio import fdgfdm
+from gnuradio.fdgfdm import InputError, analysis, dsp
+from gnuradio.fdgfdm.cli import options
+from gnuradio.fdgfdm.dsp.core.history import History
+from gnuradio.fdgfdm.dsp.sim.presets import NAMES as PRESETS
+from gnuradio.fdgfdm.files.scenario_file import SCENARIO_KEYS, WAVEFORM_KEYS
+from gnuradio.fdgfdm.files.sweep_file import Study, parse_value
+from gnuradio.fdgfdm.sweeps import grid
+
+from support import command_json, noise, refusal, through
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+DRAWS = int(os.environ.get("FDGFDM_DRAWS", 60))
+# Each value, as it is typed, is held against the next. The first is zero, or stands for none.
+VALUES = {
+    "waveform": "gfdm ofdm",
+    "subcarriers": "0 16 64",
+    "subsymbols": "0 3 7",
+    "pulse": "rc xia",
+    "rolloff": "0 0.1 0.5",
+    "cp_len": "0 8 9",
+    "window_len": "0 2",
+    "peak": "middle start",
+    "active_subcarriers": "1,2,3,4 1,2,3,5",
+    "active_subsymbols": "0,1 1,2",
+    "preset": " ".join(PRESETS),
+    "r_db": "0 20 30",
+    "samp_rate": "0 2e6 15.36e6",
+    "center_freq": "0 2.4e9 5e9",
+    "phase_noise_mask": "1e3:-90 1e3:-80",
+    "spurs": "1e5:-40 1e5:-30",
+    "pll_rms_deg": "0 0.37 1",
+    "pll_bandwidth_hz": "0 1e4 1e5",
+    "symbol_energy": "0 1 2",
+    "delay_spread_ns": "0 30 100",
+    "dc_offset": "0 0.003 0.01",
+    "clock_ppm": "0 2 25",
+    "rx_iip3_db": "0 10",
+    "desired_cfo_hz": "0 1e3",
+    "node_b": "image_db=-inf image_db=-20 si_profile_db=-30 si_profile_db=-90",
+    **dict.fromkeys(("linewidth_hz", "rx_linewidth_hz"), "0 4 10"),
+    "image_ripple_db": "0 4",
+    **dict.fromkeys(("doppler_hz", "si_doppler_hz", "k_factor_db"), "0 10 70"),
+    **dict.fromkeys(("cfo", "desired_cfo"), "0 0.2"),
+    **dict.fromkeys(("snr_db", "ebn0_db"), "0 20"),
+    **dict.fromkeys(("loop_delay", "far_delay"), "0 48.4 80.5"),
+    **dict.fromkeys(("si_profile_db", "desired_profile_db"), "0 -30 -90"),
+    **dict.fromkeys(("si_paths", "desired_paths"), "0:0 0:-30 EPA TDL-A"),
+    **dict.fromkeys(("image_db", "rx_image_db", "noise_db", "lo_leakage_db"), "-inf -45 0"),
+    **dict.fromkeys(("si_level_db", "desired_level_db", "converter_noise_db"), "-inf -30 0"),
+    "distortion_db": "0 -inf -35 -20",
+    **dict.fromkeys(("shared_oscillator", "far_faults", "converter_filters"), "false true"),
+}
+OWN, FAR = 0.2 * noise(2, 1200)
+
+
+def pairs(key):
+    return list(itertools.pairwise(VALUES[key].split()))
+
+
+def sample(cases):
+    cases = list(cases)
+    return random.Random(0).sample(cases, min(DRAWS or len(cases), len(cases)))
+
+
+def check(result_of, cases):
+    """A case ends in the two values."""
+
+    def has_effect(*case):
+        try:
+            one, other = (result_of(*case[:-2], value) for value in case[-2:])
+        except InputError:
+            return True
+        return not all(map(np.array_equal, one, other))
+
+    idle = [case for case in sample(cases) if not has_effect(*case)]
+    assert not idle, "\n".join(map(str, idle))
+
+
+def frames(waveform, scenario):
+    # The rate is written into the recording, and the manual calls it harmless in receive.
+    return [dsp.Transmitter(waveform).process([b"data"]), scenario.samp_rate]
+
+
+def air(waveform, scenario):
+    heard = [dsp.LinkChannel(waveform, scenario, node=node).process(OWN, FAR) for node in "ab"]
+    return [*heard, scenario.samp_rate]
+
+
+def link(waveform, scenario):
+    return [*air(waveform, scenario), *frames(waveform, scenario)]
+
+
+def closed_forms(waveform, scenario):
+    found = analysis.analyze(waveform, scenario, waveform.pulse_taps.conj())
+    figures = (found.wanted, found.interference, found.noise, *found.residual_si.values())
+    fades = analysis.merits.bit_error_rate(found, "qpsk")
+    return [*figures, fades, waveform.pulse_taps, waveform.symbol_indices, waveform.cp_len]
+
+
+def front_end(waveform, scenario):
+    sent = np.sqrt(scenario.symbol_energy) * np.array([OWN, FAR])
+    heard = dsp.FrontEnd(waveform, scenario, "rayleigh").process(*sent).received
+    return [heard, waveform.pulse_taps, waveform.symbol_indices, waveform.cp_len]
+
+
+# What each command does with its waveform and scenario, and the flags that it needs.
+COMMANDS = {
+    "analyze": (closed_forms, ""),
+    "design": (closed_forms, ""),
+    "simulate": (front_end, ""),
+    "link": (link, ""),
+    "air": (air, ""),
+    "transmit": (frames, "x --node a -o y"),
+    "receive": (frames, "--rx x --node a -o y"),
+}
+# The link scales its frames to this level, so it shows only against the noise.
+WITH = {"symbol_energy": {"noise_db": "-70"}}
+
+
+def flag(key, value):
+    name = key.replace("_", "-")
+    return {"true": f"--{name}", "false": f"--no-{name}"}.get(value, f"--{name}={value}")
+
+
+def parsed(command, settings):
+    parser = argparse.ArgumentParser()
+    importlib.import_module(f"gnuradio.fdgfdm.cli.{command}").add_arguments(parser)
+    words = [*COMMANDS[command][1].split(), *itertools.starmap(flag, settings.items())]
+    return parser.parse_args(words, argparse.Namespace(command=command))
+
+
+def on_preset(preset, key, value):
+    """The published scenario is also what a command has with no preset."""
+    return ({"preset": preset} if preset != "paper" else {}) | WITH.get(key, {}) | {key: value}
+
+
+def in_python(settings):
+    """As the flags give them."""
+    args = parsed("link", settings)
+    return {key: getattr(args, key) for key in settings}
+
+
+def cases(*leading, keys=VALUES):
+    every = itertools.product(*leading, keys)
+    return [(*case, *pair) for case in every for pair in pairs(case[-1])]
+
+
+def test_every_setting_has_values_here():
+    assert VALUES.keys() == {"waveform", *WAVEFORM_KEYS, *SCENARIO_KEYS}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_in_a_command(command):
+    def result_of(preset, key, value):
+        args = parsed(command, on_preset(preset, key, value))
+        is_framed = command in ("link", "air")
+        return COMMANDS[command][0](*options.scenario_from(args, None, is_framed))
+
+    check(result_of, cases(PRESETS))
+
+
+@pytest.mark.parametrize("command", ["analyze", "simulate", "link"])
+def test_in_a_sweep(command):
+    def result_of(preset, key, value):
+        settings = in_python(on_preset(preset, key, value))
+        vary = {key: [settings.pop(key)]}
+        (point,) = grid.plan(Study(command, settings, vary, [*settings, key]))
+        return COMMANDS[command][0](point.waveform, point.scenario)
+
+    check(result_of, cases(PRESETS))
+
+
+def test_in_a_preset():
+    def result_of(preset, key, value):
+        settings = in_python(on_preset("paper", key, value))
+        return air(dsp.Waveform(), dsp.preset(preset, **settings))
+
+    keys = [key for key in SCENARIO_KEYS if key not in ("preset", "snr_db", "ebn0_db")]
+    # GRC's block always gives a carrier, which the manual calls harmless in the paper's preset.
+    check(result_of, [x for x in cases(PRESETS, keys=keys) if x[:2] != ("paper", "center_freq")])
+
+
+def link_channel(scenario, **settings):
+    block = fdgfdm.link_channel(dsp.Waveform(), scenario, **settings)
+    return [through(block, OWN, FAR)]
+
+
+def virtual_radio(scenario, **settings):
+    node = fdgfdm.VirtualRadio(dsp.Waveform(), scenario, **{"adc_bits": 0} | settings).nodes["a"]
+    node.send(OWN)
+    return node.receive(len(OWN), History())
+
+
+@pytest.mark.parametrize(
+    ("run", "block"), [(link_channel, fdgfdm.link_channel), (virtual_radio, fdgfdm.VirtualRadio)]
+)
+def test_in_a_block_that_overrides_its_scenario(run, block):
+    def result_of(preset, key, value):
+        return run(dsp.preset(preset), **{key: parse_value(value)})
+
+    check(
+        result_of,
+        cases(PRESETS, keys=sorted(set(SCENARIO_KEYS) & set(inspect.signature(block).parameters))),
+    )
+
+
+def test_in_the_budget():
+    def result_of(radio, reference, key, value):
+        found = fdgfdm.budget(**{"radio": radio, "reference": reference, key: value})
+        return [str(dataclasses.replace(found, setup=None))]
+
+    defaults = {key: x for key, x in vars(analysis.Setup()).items() if isinstance(x, float)}
+    every = itertools.product(PRESETS[2:], (False, True), defaults)
+    check(result_of, [(*case, 0, defaults[case[-1]] + 1) for case in every][:: 1 + 3 * bool(DRAWS)])
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "transmit x --node a -o y.npy --distortion-db -20",
+        "air --seconds 0.01 --address ipc://air --subcarriers 64",
+        "link --preset x410 --pll-bandwidth-hz 1e3",
+        "link --delay-spread-ns 30",
+        "link --file-a x --file-b x --packets 3",
+        "analyze --waveform ofdm --subsymbols 3",
+        "analyze --mmse-snr-db 3",
+        "analyze --half-duplex --si-level-db -20",
+        "design --lo-leakage-db -30",
+        "budget --reference-loss-db 30",
+        "sweep analyze --vary loop_delay=0,5",
+        "sweep analyze --vary rx_filter=mf,zf --per-subsymbol",
+    ],
+)
+def test_a_refusal_is_one_line_that_names_the_setting(tmp_path, arguments):
+    (tmp_path / "x").write_bytes(b"data")
+    name = arguments.replace("--vary ", "--").rpartition("--")[2].split()[0].partition("=")[0]
+    line = refusal(*arguments.split(), cwd=tmp_path)
+    assert f"{name.replace('-', '_')} has no effect" in line
+
+
+def test_a_file_that_commands_share_may_hold_what_one_of_them_ignores(tmp_path):
+    scenario = dsp.Scenario(distortion_db=-20, delay_spread_ns=30)
+    fdgfdm.save_scenario(tmp_path / "s.toml", None, scenario)
+    command_json("transmit", "s.toml", "--node=a", "-o=y.npy", "--scenario=s.toml", cwd=tmp_path)
+
+
+def test_a_flag_that_sets_the_prefix_is_taken_by_both_ends(tmp_path):
+    (tmp_path / "x").write_bytes(b"data")
+    flags = ("--desired-paths", "EVA", "--samp-rate", 10e6)
+    command_json("transmit", "x", "--node", "a", "-o", "x.npy", *flags, cwd=tmp_path)
+    command_json("receive", "--rx", "x.npy", "--node", "b", "-o", "y", *flags, cwd=tmp_path)
+
+
+def test_a_sweep_takes_what_has_an_effect_at_one_point():
+    vary = {"waveform": ["ofdm", "gfdm"]}
+    assert len(grid.plan(Study("analyze", {"subsymbols": 3}, vary, ["subsymbols"]))) == 2
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_change_replaces_all_that_the_preset_says_of_the_same_thing(preset, tmp_path):
+    assert dsp.preset(preset, image_db=-np.inf).images_db == (-np.inf, -np.inf)
+    assert dsp.preset(preset, node_b={"image_db": -9}).nodes[1].images_db == (-9, -9)
+    assert dsp.preset(preset, k_factor_db=3).propagation("desired").paths[0].k_factor_db == 3
+    assert dsp.preset(preset, si_profile_db=[-30]).si_profile_db == (-30,)
+    assert dsp.preset(preset, desired_paths=[(0, -7)]).desired_profile_db == pytest.approx([-7])
+    at_b = dsp.preset(preset, node_b={"si_profile_db": [-9]}).nodes[1]
+    assert at_b.si_profile_db == pytest.approx([-9])
+    held = dsp.preset(preset, r_db=40, si_profile_db=[-30])
+    assert (held.si_power, held.desired_power) == pytest.approx((1e-3, 1e-7))
+
+    fdgfdm.save_scenario(tmp_path / "s.toml", None, dsp.preset(preset))
+    args = parsed("link", {"scenario": tmp_path / "s.toml", "si_profile_db": -30})
+    assert options.scenario_from(args, None)[1].si_profile_db == (-30,)
+
+
+def test_a_curve_has_one_default_linewidth():
+    table = fdgfdm.sweep("analyze", vary={"pll_rms_deg": [0, 0.001]}, workers=1)
+    assert table["sir_db"][0] == pytest.approx(table["sir_db"][1], abs=0.01)
