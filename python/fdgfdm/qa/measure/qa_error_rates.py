@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from gnuradio import fdgfdm
 from gnuradio.fdgfdm import Scenario, Waveform
 from gnuradio.fdgfdm.analysis import analyze, design_filter
 from gnuradio.fdgfdm.analysis.equalization import dispersion_limit_db
@@ -133,9 +134,10 @@ def test_the_error_rates_in_rician_fading_are_the_integral_over_its_density(k_fa
 
 
 @pytest.mark.parametrize("name", ["analyze", "design"])
-def test_the_closed_forms_name_the_settings_that_they_leave_out(name):
+def test_the_closed_forms_name_the_settings_that_they_leave_out(name, tmp_path):
     taken = ("--doppler-hz=50", "--si-doppler-hz=5", "--k-factor-db=3", "--desired-cfo-hz=90")
-    notes = command(name, "--distortion-db=-35", "--clock-ppm=2", "--far-faults", *taken).stderr
+    fdgfdm.save_scenario(tmp_path / "s.toml", None, fdgfdm.Scenario(distortion_db=-35, clock_ppm=2))
+    notes = command(name, "--scenario", tmp_path / "s.toml", "--far-faults", *taken).stderr
     assert not any(word in notes for word in ("doppler", "k_factor", "cfo", "far_faults"))
     assert "distortion_db" in notes
     assert "clock_ppm" in notes
