@@ -10,6 +10,7 @@ from ..dsp import Canceller, InputError
 from ..dsp.core.arrays import Samples, power, ratio_db
 from ..dsp.core.status import ReferenceState
 from ..dsp.si.clipping import clipping_of
+from ..dsp.si.clock_drift import clock_warning
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
 from ..dsp.si.model import SiModel
 from ..dsp.si.training import checked_choice
@@ -184,7 +185,9 @@ def _warnings(picked: offline.Candidate, score: offline.Score, length: int) -> l
         warnings.append(f"tx ends too soon for the last {unscored} samples, which are not scored")
     if len(score.scored) < _FEW_SAMPLES:
         warnings.append(f"only {len(score.scored)} samples are scored; train on a smaller share")
-    if picked.held_out_db and score.cancellation_db < picked.held_out_db - _SETBACK_DB:
+    if drift := clock_warning(*score.first_scored):
+        warnings.append(drift)
+    elif picked.held_out_db and score.cancellation_db < picked.held_out_db - _SETBACK_DB:
         warnings.append(
             "the score is far below that of training: a far end may be talking, or the channel may "
             "have changed, which tracking follows"

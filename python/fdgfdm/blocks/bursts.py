@@ -45,7 +45,7 @@ class Bursts(RadioEvents):
         return offset + (self._missing or 0)
 
     def tx_time(self, position: int) -> Any:
-        return time_tag(self._start or (0, 0.0), position / self.samp_rate)
+        return time_tag(self._start or (0, 0.0), position / self.samp_rate + self._off_grid_s)
 
     @property
     def has_failed(self) -> bool:

@@ -55,6 +55,8 @@ class RadioEvents:
         self.keeps_time = False  # whether it has given an rx_time
         self._start: Time | None = None
         self._missing: int | None = None  # own position less received position
+        # After an overflow a USRP goes on at a tick of its master clock, between two samples.
+        self._off_grid_s = 0.0
         self._rate_problem = self._time_problem = ""
         self._late_run_until = 0.0
         self._recent_faults: deque[_Fault] = deque(maxlen=_MAX_RECENT_FAULTS)
@@ -141,6 +143,7 @@ class RadioEvents:
         missing = round(elapsed * self.samp_rate) - tag.offset
         is_first, new = self._missing is None, missing - (self._missing or 0)
         self._missing, self.keeps_time = missing, True
+        self._off_grid_s = elapsed - round(elapsed * self.samp_rate) / self.samp_rate
         if abs(new) > 64 * MAX_OWN_HISTORY:
             self._time_problem = (
                 f"rx_time is {new / self.samp_rate:.3g} s off the start time, and is ignored"

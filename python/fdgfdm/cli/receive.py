@@ -158,7 +158,7 @@ def _show(
     if tally.sinr_db is not None:
         report.say(f"Far end: SINR {tally.sinr_db:.1f} dB, CFO {status['cfo']:.3f}")
         report.say(f"Frames: {', '.join(f'{n} of {mode}' for mode, n in tally.modes.items())}")
-    else:
+    elif "warning" not in status:
         report.warn(
             f"found no frame from node {other_node(args.node)}: --node must name this station, and "
             "the waveform must be the far end's"

@@ -10,13 +10,13 @@ import numpy as np
 from ..dsp.core import checks
 from ..dsp.core.arrays import Complex
 from ..dsp.core.checks import InputError
-from ..dsp.si.model import DIRECT, MODELS, Branch, Cascade, SiModel, Term
+from ..dsp.si.model import DIRECT, MODELS, Aliases, Branch, Cascade, SiModel, Term
 from ..dsp.si.training import MODEL_CHOICES, ModelChoice
 from .access import PathLike, check_output, naming
 from .documents import complex_array, read_document, write_document
 
 SUFFIXES = (".json",)
-_FORMAT, _VERSION = "fdgfdm-canceller", 2
+_FORMAT, _VERSION = "fdgfdm-canceller", 3
 _STAGES = ("cascade", "compression")
 _MAX_LAG, _MAX_TAPS, _MAX_ORDER, _MAX_BRANCHES = 1 << 24, 1024, 15, 512
 
@@ -37,7 +37,9 @@ def save_model(path: PathLike, model: SiModel | None) -> None:
         ],
     }
     content |= {key: asdict(stage) for key in _STAGES if (stage := getattr(model, key))}
-    write_document(check_output(path, SUFFIXES), _FORMAT, _VERSION, content)
+    content |= {"aliases": model.aliases._asdict()} if model.aliases else {}
+    # Only the aliases are new in version 3, so without them a reader of version 2 will do.
+    write_document(check_output(path, SUFFIXES), _FORMAT, _VERSION if model.aliases else 2, content)
 
 
 def load_model(path: PathLike) -> SiModel:
@@ -85,6 +87,7 @@ def _model(document: dict[str, Any]) -> SiModel:
         leakage=(steady, keyed),
         cascade=_cascade("cascade", document),
         compression=_cascade("compression", document),
+        aliases=_aliases(document, branches[0].first_lag),
     )
 
 
@@ -94,6 +97,19 @@ def _branch(entry: dict[str, Any]) -> Branch:
     )
     first_lag = checks.integer("first_lag", entry["first_lag"], -_MAX_LAG, _MAX_LAG)
     return Branch(term, first_lag, _taps("taps", entry))
+
+
+def _aliases(document: dict[str, Any], near_lag: int) -> Aliases | None:
+    if (entry := document.get("aliases")) is None:
+        return None
+    taps = complex_array("taps", entry["taps"])
+    if (
+        not (document.get("cascade") and taps.ndim == 2 and 1 <= taps.size <= _MAX_TAPS)
+        or len(taps) != 2
+    ):
+        raise InputError(f'"aliases" need a "cascade", and two rows of 1 to {_MAX_TAPS // 2} taps')
+    reach = near_lag - _MAX_TAPS, near_lag + _MAX_TAPS
+    return Aliases(checks.integer("first_lag", entry["first_lag"], *reach), taps)
 
 
 def _cascade(key: str, document: dict[str, Any]) -> Cascade | None:

@@ -23,6 +23,7 @@ from .spectra import Spectrum
 MAX_TRAINING_SAMPLES = 1 << 17
 _SHORTEST_STRETCH = 3000
 _LOOP_TEST_SAMPLES, _WALK_SAMPLES = 1 << 14, 1 << 15
+_FIRST_SCORED_LEN = 8192
 _STEADY_MARGIN = 1.2
 _WILD = 1e5
 _CONVERGENCE_POINTS = 400
@@ -42,7 +43,7 @@ class Score:
         self.scored = scored
         self.run_len = max(64, length // _CONVERGENCE_POINTS)
         self.received_spectrum, self.residual_spectrum = Spectrum(), Spectrum()
-        self.last_scored = NO_SAMPLES, NO_SAMPLES
+        self.first_scored = self.last_scored = NO_SAMPLES, NO_SAMPLES
         self._position = 0
         self._run_sums = np.zeros((3, -(-length // self.run_len)))  # count, received, residual
         self._received_sum, self._received_energy, self._residual_energy = 0j, 0.0, 0.0
@@ -59,6 +60,10 @@ class Score:
         self._position += len(received)
         if len(received[scored]):
             self.last_scored = received[scored], residual[scored]
+            if len(self.first_scored[0]) < _FIRST_SCORED_LEN:
+                pieces = zip(self.first_scored, self.last_scored, strict=True)
+                first = [np.concatenate(each)[:_FIRST_SCORED_LEN] for each in pieces]
+                self.first_scored = first[0], first[1]
         self._received_sum += received[scored].sum(dtype=complex)
         self._received_energy += power(received[scored].astype(complex)).sum()
         self._residual_energy += power(residual[scored]).sum()

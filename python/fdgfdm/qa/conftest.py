@@ -11,7 +11,10 @@ from hypothesis import settings
 
 from support import BUILD_DIR, TIME_LIMIT_S
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+DRAWS = int(os.environ.get("FDGFDM_DRAWS") or 0) or 40
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=DRAWS
+)
 settings.load_profile("seeded")
 
 
@@ -44,7 +47,7 @@ def time_limit():
         raise TimeoutError(f"the test did not end within {2 * TIME_LIMIT_S} s")
 
     signal.signal(signal.SIGALRM, expire)
-    signal.alarm(2 * TIME_LIMIT_S)
+    signal.alarm(2 * TIME_LIMIT_S * -(-DRAWS // 40))
     yield
     signal.alarm(0)
 

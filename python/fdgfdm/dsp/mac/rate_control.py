@@ -6,6 +6,25 @@ from ..phy.modes import LADDER, Mode, capacity_snr_db
 _MIN_MARGIN_DB, _MAX_MARGIN_DB = 0.8, 5.0
 # The margin settles where this share of the frames is lost.
 _TARGET_LOSS, _LOSS_STEP_DB = 0.08, 0.5
+# The weight of a frame's SINR in the average, if it is higher and if it is lower.
+_RISING, _FALLING = 0.3, 0.6
+# A fall this deep counts only if the next frame bears it out: a radio's fault cuts one frame short.
+_OUTLIER_DB = 4.0
+
+
+class SinrAverage:
+    """Of the frames that a station receives, for its reports."""
+
+    def __init__(self) -> None:
+        self.db, self._was_low = 0.0, False
+
+    def add(self, sinr_db: float, is_first: bool) -> None:
+        is_low = sinr_db < self.db - _OUTLIER_DB
+        if is_first:
+            self.db = sinr_db
+        elif self._was_low or not is_low:
+            self.db += (sinr_db - self.db) * (_RISING if sinr_db > self.db else _FALLING)
+        self._was_low = is_low and not is_first
 
 
 class RateControl:

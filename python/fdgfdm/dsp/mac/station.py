@@ -26,7 +26,7 @@ from ..si.training import ModelChoice
 from .arq import Inbox, Outbox, Sent
 from .control import SHORT_NUMBERS, Control, Session
 from .duplicate_node import DuplicateNodeWatch
-from .rate_control import RateControl
+from .rate_control import RateControl, SinrAverage
 from .receive_path import Progress, ReceivePath
 
 DEFAULT_SAMP_RATE = 2e6
@@ -44,8 +44,6 @@ _BEACON_BATCHES, _MISSED_BEACONS = 2.5, 10
 _BEACON_BYTES = 24
 # A start, or a lost lock, brings full beacons for so long, for the SI's model to be trained on.
 _TRAINING_SAMPLES = 1 << 17
-# The weight of a frame's SINR in the report, if it is higher and if it is lower.
-_RISING, _FALLING = 0.3, 0.6
 _HEALTH_S = 0.25
 # A receiver on a thread skips samples rather than fall further behind, in seconds and in batches.
 _MAX_LAG_S, _MAX_LAG_BATCHES = 0.2, 16
@@ -152,7 +150,7 @@ class Station:
         self._sent_until, self._training_left = 0, _TRAINING_SAMPLES
         self._silent_until = self._deaf_until = 0
         self._owes_report = self._was_locked = False
-        self._sinr_db = self._level = 0.0
+        self._sinr, self._level = SinrAverage(), 0.0
         self._round_trip: int | None = None
         self._received: list[tuple[Samples, Samples]] = []
         self._unsent = self._tx = self._own = NO_SAMPLES
@@ -244,7 +242,7 @@ class Station:
             }
         )
         if self._hears:
-            report["sinr_db"] = self._sinr_db
+            report["sinr_db"] = self._sinr.db
         if is_up and self._rates.sinr_db is not None:
             report["far_sinr_db"] = self._rates.sinr_db
         if is_up and self._round_trip is not None:
@@ -342,7 +340,7 @@ class Station:
         self, mode: Mode, sequence: int, packets: list[Packet], payload: bytes
     ) -> tuple[Header, bytes]:
         number = self._frames_sent
-        report = self._inbox.report(self._sinr_db - self._backoff_db) if self._hears else None
+        report = self._inbox.report(self._sinr.db - self._backoff_db) if self._hears else None
         runs = self._run, self._far_run or 0
         control = Control(self._session, self._retransmits, number, report, *runs).packed()
         self._outbox.note(Sent(number, self._time + len(self._unsent), packets))
@@ -404,8 +402,7 @@ class Station:
     def _hear(self, frame: Frame, control: Control) -> None:
         is_for_me = self._shake_hands(control)
         if math.isfinite(frame.prospect_db):
-            weight = _RISING if frame.prospect_db > self._sinr_db else _FALLING
-            self._sinr_db += (frame.prospect_db - self._sinr_db) * (weight if self._hears else 1)
+            self._sinr.add(frame.prospect_db, is_first=not self._hears)
         self._heard_at = self._time
         packets = frame.packets
         is_open = control.session is Session.OPEN or not control.retransmits

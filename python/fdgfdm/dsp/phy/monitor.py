@@ -1,5 +1,6 @@
 """The receiver's counts and figures. None of the figures outlives what it measured."""
 
+import math
 from typing import NamedTuple, TypeVar
 
 from ..core.arrays import power, ratio_db
@@ -20,6 +21,8 @@ _FAR_END_LIFE = 1 << 17
 _MAX_COUNTED_LOSS = 1 << 24
 # More than a fade or the scatter of one preamble usually moves a level.
 _CHANGE_DB = 5.0
+# Smaller changes of R are averaged over so many samples.
+_R_MEMORY = 100_000
 # In one batch. A slider or a slow AGC makes one.
 _MANY_GAIN_STEPS = 3
 
@@ -124,7 +127,9 @@ class Monitor:
             si.stretch.stop,
             (ratio_db(si.phase_noise.power, each) for each in result.powers),
         )
-        self._r_db = now, r_db
+        then, mean_db = self._r_db or (now, math.inf)
+        kept = math.exp((then - now) / _R_MEMORY) if abs(r_db - mean_db) < _CHANGE_DB else 0
+        self._r_db = now, r_db + kept * (mean_db - r_db) if kept else r_db
         # A preamble's noise holds the SI's only while the own signal is on.
         depth_db = depth_db if si.active.all() else self._settled_db[1]
         changes_db = abs(r_db - self._settled_db[0]), abs(depth_db - self._settled_db[1])

@@ -6,9 +6,9 @@ It has met the channel at its own frequency, and so not the filter that a model 
 import numpy as np
 
 from ..core.arrays import TINY, Real, Samples, power
-from ..core.signals import Reader, Signal, read
+from ..core.signals import Reader, read
 from .least_squares import LaggedFit, ridge_for
-from .model import SiModel, scaled
+from .model import Aliases, SiModel, scaled
 
 _REACH = 10
 _HELD_OUT_SHARE = 0.2
@@ -18,7 +18,7 @@ _WORTHWHILE = 0.1
 
 def fit_aliases(
     model: SiModel, own: Reader, start: int, residual: Samples, weights: Real
-) -> Signal | None:
+) -> Aliases | None:
     """A polyphase filter on the distortion at twice the rate, by least squares; if that pays.
 
     `residual` is what the model's echo left from `start` on, in its units and at its phase.
@@ -37,5 +37,4 @@ def fit_aliases(
         residual
     ):
         return None
-    (first, second), _ = fit.solve([lags, lags], use_held_out=True)
-    return phases[0].filtered(first, lags.start, phases[1].filtered(second, lags.start))
+    return Aliases(lags.start, np.array(fit.solve([lags, lags], use_held_out=True)[0]))

@@ -172,7 +172,7 @@ class SiBatch:
     def _predict(self, model: SiModel, echoes: Lookahead) -> None:
         span = self.stretch.own.read, self.stretch.start, self.stretch.stop
         self.unturned = echoes.read(model.echo, *span)
-        self.aliased = read(aliases, *span) if (aliases := self.estimate.aliases) else None
+        self.aliased = read(aliases, *span) if (aliases := self.estimate.alias_signal) else None
         self._turn(model)
         noise = self.phase_noise = measure_phase_noise(self.corrected, self._turned, _PHASE_RUN)
         self.fit = _fit(noise) if self.is_active else None

@@ -13,12 +13,13 @@ from ..core.signals import Reader, usable
 from ..core.status import Status
 from .acquisition import Acquisition
 from .clipping import clipping_of
+from .clock_drift import clock_warning
 from .delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, DelaySearch, Echo, NoLock
 from .model import SiModel
-from .nuisance import peak_density
+from .nuisance import is_looped, peak_density
 from .reference import MEMORY, ReferenceStage
 from .reference_fit import Streams
-from .supervisor import Fit, Supervisor
+from .supervisor import Fit, Lock, Supervisor
 from .tracking import MIN_LOOKAHEAD, SMOOTHER_MEMORY, STEP, Smoother, Totals, Tracker
 from .training import ModelChoice, checked_choice, pick, train
 from .training_data import MARGIN, MIN_TRAINING_SAMPLES
@@ -33,8 +34,8 @@ _MIN_ACTIVE_SAMPLES = 512
 _TAP_SAMPLES = 4096
 # A move of the taps that explains this share of the residual, or this change of gain, is a step.
 _TAP_STEP_SHARE, _GAIN_STEP_DB = 0.25, 3.0
-# A model that has lost this much of its depth, or nearly all, is broken.
-_BROKEN_DB, _LEAST_DB = 10.0, 1.0
+# A model that has lost this much of its depth, or nearly all, is broken if its gain has faded.
+_BROKEN_DB, _LEAST_DB, _FADED_GAIN = 10.0, 1.0, 0.5
 _BYPASS_WARNING = "the model would make the signal stronger, so samples pass as they are"
 
 
@@ -193,8 +194,9 @@ class Canceller(PairedStream):
             self._supervise()
         is_due = self._position - self._reported_at >= _STATUS_SAMPLES
         if is_due or before != self._conditions() or (self._has_bypassed and not self._warning):
-            epoch = (each.read(start, self._position) for each in (self._received, self._residual))
+            epoch = [each.read(start, self._position) for each in (self._received, self._residual)]
             self._clipping, warning = clipping_of(*epoch)
+            warning = warning or clock_warning(*epoch)
             self._warning = (
                 _BYPASS_WARNING if self._has_bypassed else warning if had_tracker else None
             )
@@ -250,8 +252,13 @@ class Canceller(PairedStream):
         self._has_bypassed = totals.bypassed_steps * STEP > self._epoch_len / 4
         if totals.active_steps * STEP < _MIN_ACTIVE_SAMPLES:
             return False
-        self._measure(totals)
+        self._measure(totals, has_faded=abs(tracker.gain) < _FADED_GAIN or not self.tracking)
         if not self.tracking:
+            return False
+        # A far end that loops with the own signal could not be told from a change of the channel.
+        own = self._own.read(self._position - 2 * self._epoch_len, self._position)
+        if self._supervisor.state is Lock.TRACKING and self._is_deep and is_looped(own):
+            tracker.follow_carrier(totals.jumps > 0)
             return False
         last = self._position - min(self._epoch_len, _TAP_SAMPLES), self._position
         moved = (
@@ -267,13 +274,18 @@ class Canceller(PairedStream):
         self._watchdog.calm()
         return self._watchdog.wants_training(self._level)
 
-    def _measure(self, totals: Totals) -> None:
+    def _measure(self, totals: Totals, has_faded: bool = False) -> None:
         self._level = totals.residual_energy / max(totals.active_steps, 1)
         self._cancellation_db = ratio_db(totals.received_energy, totals.residual_energy)
         self._measured_at = self._position
+        # A far end lowers the cancellation too, but leaves the echo's gain as it was.
+        if self._is_deep or has_faded:
+            self._supervisor.observe(Fit.GOOD if self._is_deep else Fit.BAD, self._position)
+
+    @property
+    def _is_deep(self) -> bool:
         least_db = min(_BROKEN_DB, max(self._trained_db - _BROKEN_DB, _LEAST_DB))
-        is_broken = self._cancellation_db < min(least_db, self._trained_db / 2)
-        self._supervisor.observe(Fit.BAD if is_broken else Fit.GOOD, self._position)
+        return self._cancellation_db >= min(least_db, self._trained_db / 2)
 
     def _training_own_stop(self, wide: bool) -> int:
         """How far the own stream counts for a training now. A lost echo may lie well ahead."""

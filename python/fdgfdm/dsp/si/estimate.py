@@ -1,12 +1,13 @@
 """What the receiver knows of the self-interference between two batches. Both are immutable."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from ..core.signals import Signal
 from .delay_search import Echo
 from .guard_band import GuardBand
-from .model import SiModel
+from .model import Aliases, SiModel
 from .moving_echoes import EchoModes, EchoTrack
 from .phase_smoother import PhaseSpectrum
 from .rx_mixer import RxMixer
@@ -21,31 +22,38 @@ class SiEstimate:
 
     Attributes:
         mixer: It stands in for the model's own DC and RX image.
-        aliases: Adds to the model's echo.
+        aliases: Kept apart from the model, whose fits must not see them.
     """
 
     mixer: RxMixer | None = None
     model: SiModel | None = None
     spectrum: PhaseSpectrum = PhaseSpectrum(0.0, 0.0, 0.0)  # noqa: RUF009 (a tuple)
-    aliases: Signal | None = None
+    aliases: Aliases | None = None
     guard: GuardBand | None = None
     modes: EchoModes | None = None
 
     @classmethod
     def around(cls, model: SiModel) -> "SiEstimate":
         spectrum = PhaseSpectrum(_USUAL_POLE, _USUAL_VARIANCE, model.si_rms**2)
-        return cls(RxMixer(model.dc * model.si_rms, model.rx_image), model, spectrum)
+        mixer = RxMixer(model.dc * model.si_rms, model.rx_image)
+        return cls(mixer, replace(model, aliases=None), spectrum, model.aliases)
+
+    @cached_property
+    def alias_signal(self) -> Signal | None:
+        has_cascade = self.model and self.model.cascade
+        return self.aliases.of(self.model) if self.aliases and self.model and has_cascade else None
 
     @property
     def echo(self) -> Echo | None:
         return Echo(self.model.delay, self.model.frequency) if self.model else None
 
     def whole_model(self, frequency: float) -> SiModel:
-        """With the RX mixer and this carrier offset in it."""
+        """With the RX mixer, the aliases and this carrier offset in it."""
         assert self.model
         assert self.mixer
         dc, rx_image = self.mixer.dc / self.model.si_rms, self.mixer.image
-        return replace(self.model, dc=dc, rx_image=rx_image, frequency=frequency)
+        aliases = self.aliases if self.alias_signal else None
+        return replace(self.model, dc=dc, rx_image=rx_image, frequency=frequency, aliases=aliases)
 
 
 class SiTracks(NamedTuple):

@@ -54,7 +54,7 @@ class Learner:
         self._choice, self._reach = choice, reach
         self._updates, self._mixer_test = ModelUpdates(choice, reach), InnovationTest()
         self._aliases_are_due, self._fitted_at = True, 0
-        self._measured_samples = 0
+        self._measured_samples, self._has_seen_far_end = 0, False
 
     def acquire(self, batch: SiBatch, samples: Samples, search: DelaySearch) -> SiEstimate:
         """Finds the own signal in `samples`, which may have gaps, or raises NoLock.
@@ -117,7 +117,11 @@ class Learner:
                 estimate = replace(estimate, mixer=around.mixer, model=model)
                 return self._adopted(estimate, batch, less_far), share + gain
         estimate, gain = self._follow(estimate, batch, span, fitted, left, weights, has_echo)
-        return self._surveyed(estimate, batch, less_far) if surveys else estimate, share + gain
+        # Beside a far end that is not taken out, the phase noise's spectrum is only a rough guess.
+        if surveys or (residual.far.any() and not self._has_seen_far_end):
+            estimate = self._surveyed(estimate, batch, less_far)
+            self._has_seen_far_end = has_echo and bool(residual.far.any())
+        return estimate, share + gain
 
     def _surveyed(self, estimate: SiEstimate, batch: SiBatch, less_far: Samples) -> SiEstimate:
         """With the spectra of the phase noise and of the own signal, and the echoes' modes."""
@@ -138,7 +142,7 @@ class Learner:
         """With a new model, whose residual shows the phase noise better than the old one's."""
         assert estimate.model
         self._aliases_are_due, self._fitted_at = True, batch.stretch.start
-        self._mixer_test = InnovationTest()
+        self._mixer_test, self._has_seen_far_end = InnovationTest(), False
         anew = SiBatch(batch.stretch, estimate, SiTracks(estimate.model.frequency))
         less_far = (less_far - batch.corrected + anew.corrected) * (less_far != 0)
         return self._surveyed(estimate, anew, less_far)
@@ -160,7 +164,7 @@ class Learner:
         self, batch: SiBatch, residual: Residual, weights: Real, is_thorough: bool
     ) -> tuple[SiModel, float]:
         (span, left, far), start, guard = residual, batch.stretch.start, batch.estimate.guard
-        model = batch.estimate.whole_model(batch.tracks.frequency)
+        model = replace(batch.estimate.whole_model(batch.tracks.frequency), aliases=None)
         scale = np.float32(1 / model.si_rms)
         left = guard.quieted(left) if guard and model.cascade else left
         observation = Observation.of(
@@ -185,7 +189,7 @@ class Learner:
         left = residual / gains if batch.aliased is None else residual / gains + batch.aliased[span]
         self._aliases_are_due = False
         if aliases := fit_aliases(model, own, start, left, weights):
-            left = left - read(aliases, own, start, start + len(left))
+            left = left - read(aliases.of(model), own, start, start + len(left))
         return replace(batch.estimate, aliases=aliases), left * gains * (residual != 0)
 
     def _follow(

@@ -113,6 +113,20 @@ class Cascade:
         return u.distorted(linear_gain, *curve), midpoints.distorted(0, *curve)
 
 
+class Aliases(NamedTuple):
+    """Filters on a cascade's distortion: on the samples, and between them. See aliases.py."""
+
+    first_lag: int
+    taps: Complex
+    """A row for each of the two."""
+
+    def of(self, model: "SiModel") -> Signal:
+        assert model.cascade
+        on, between = model.cascade.both_phases(model.cascade.mixed(scaled(model.own_rms)))
+        late = between.filtered(self.taps[1], self.first_lag)
+        return on.filtered(self.taps[0], self.first_lag, late)
+
+
 @dataclass(frozen=True, eq=False)
 class SiModel:
     """received[n] = si_rms (u + rx_image u* + dc), with u = s[n] exp(j frequency n).
@@ -129,6 +143,7 @@ class SiModel:
         frequency: The carrier offset, in radians a sample.
         leakage: Added to the direct term: always, and only while the own signal is not 0.
         compression: The receiver's curve, which the sum passes. It has no mixer.
+        aliases: Added after that.
     """
 
     name: str
@@ -143,6 +158,7 @@ class SiModel:
     frequency: float = 0.0
     leakage: tuple[complex, complex] = (0j, 0j)
     compression: Cascade | None = None
+    aliases: Aliases | None = None
 
     @property
     def lags(self) -> range:
@@ -186,7 +202,8 @@ class SiModel:
     @cached_property
     def echo(self) -> Signal:
         """s, as a signal of the own stream."""
-        return self.compression.amplified(self.incident) if self.compression else self.incident
+        echo = self.compression.amplified(self.incident) if self.compression else self.incident
+        return self.aliases.of(self).filtered(np.ones(1), 0, echo) if self.aliases else echo
 
     def estimate(self, own: Reader, start: int, stop: int) -> Samples:
         """s, for the received samples from `start` to `stop`."""
@@ -201,13 +218,17 @@ class SiModel:
             turns = turn ** np.append(np.zeros(len(curve.knots)), [-1, 1, 3])
             curve = replace(curve, weights=curve.weights * turns)
         si_rms, dc = self.si_rms * level, self.dc / level
-        return replace(self, branches=branches, compression=curve, si_rms=si_rms, dc=dc)
+        aliases = self.aliases and self.aliases._replace(taps=self.aliases.taps * turn)
+        return replace(
+            self, branches=branches, compression=curve, si_rms=si_rms, dc=dc, aliases=aliases
+        )
 
     def moved_to(self, delay: float) -> "SiModel":
         """The same radio after a slip of whole samples."""
         slip = round(delay - self.delay)
         branches = tuple(each._replace(first_lag=each.first_lag + slip) for each in self.branches)
-        return replace(self, delay=delay, branches=branches)
+        aliases = self.aliases and self.aliases._replace(first_lag=self.aliases.first_lag + slip)
+        return replace(self, delay=delay, branches=branches, aliases=aliases)
 
     def __getstate__(self) -> dict[str, Any]:
         """For copies, and for other processes: without the kernels' recipes."""

@@ -13,7 +13,7 @@ from ..core.signals import usable
 _BURST_RUN, _GAIN_RUN = 256, 64
 # Runs up to this many times louder than the quiet ones count in full: distortion varies that much.
 _BURST_MARGIN = 8
-_SPECTRUM_BINS = 512
+_SPECTRUM_BINS, _LOOP_PROBES = 512, 64
 # An impulse is this many times the largest magnitude that lasts for half of 128 samples.
 _IMPULSE_RATIO = 30
 
@@ -85,3 +85,13 @@ def gain_steps(received: Samples, echo: Samples) -> int:
     low, high = np.minimum(early, late), np.maximum(early, late)
     is_step = (high > 1.12 * low + 4 * error) & (high < 4 * low)
     return int(np.count_nonzero(is_step[1:] > is_step[:-1]))
+
+
+def is_looped(samples: Samples) -> bool:
+    """Whether the later half repeats, sample for sample, what came at most that long before."""
+    half = len(samples) // 2
+    periods = 1 + np.flatnonzero(samples[-2 : -2 - half : -1] == samples[-1])
+    # A few more samples rule out the chance matches of a signal with few levels.
+    for back in np.geomspace(2, half, _LOOP_PROBES).astype(int) if len(periods) else ():
+        periods = periods[samples[-back - periods] == samples[-back]]
+    return bool(len(periods)) and np.array_equal(samples[-half:], samples[: -periods[0]][-half:])

@@ -120,10 +120,9 @@ def test_without_retransmission_losses_are_only_counted():
 
 def test_the_mode_follows_the_snr_down_and_up_unless_it_is_fixed():
     adaptive, fixed = clean_pair(), clean_pair(modulation="16qam", code_rate="1/2")
-    # The losses at a step raise the margin by chance, and so the code's rate may be any.
-    for loss_db, mode in ((19.5, "16qam"), (26, "qpsk"), (0, "64qam 5/6")):
+    for loss_db, mode in ((19.5, "16qam 3/4"), (26, "qpsk 3/4"), (0, "64qam 5/6")):
         adaptive.run(0.7, "a", passes=lambda end, far, db=loss_db: far * 10 ** (-db / 20))
-        assert adaptive.a.station.status()["mode"].startswith(mode)
+        assert adaptive.a.station.status()["mode"] in (mode, {"16qam 3/4": "16qam 2/3"}.get(mode))
     fixed.run(0.15, "a")
     assert fixed.goodputs(0.1)[1] == pytest.approx(1.4, abs=0.15)
 
@@ -134,12 +133,9 @@ def test_an_echo_that_moves_between_beacons_does_not_make_it_train_again(monkeyp
     monkeypatch.setattr(
         model_updates, "candidates", lambda *a: trainings.append(a) or candidates(*a)
     )
-    depths_db = []
-    for _ in range(10):
-        pair.run(0.04)
-        depths_db.append(pair.a.station.status()["cancellation_db"])
+    pair.run(0.4)
     assert len(trainings) <= 1
-    assert np.median(depths_db) > 35  # the echo that moves is 30 dB down
+    assert pair.a.station.status()["cancellation_db"] > 40
 
 
 def test_a_budget_brings_an_easier_mode_from_the_far_end_and_loses_nothing():
@@ -194,9 +190,8 @@ def test_a_small_packet_leaves_while_the_model_trains_whatever_the_lead(lead_sam
     assert pair.b.numbers == [0]
 
 
-@pytest.mark.parametrize(
-    ("fault", "lost"), [("overflow", 700), ("overflow", 30_000), ("underflow", 30_000)]
-)
+@pytest.mark.parametrize("fault", ["overflow", "underflow"])
+@pytest.mark.parametrize("lost", [700, 30_000])
 def test_a_fault_that_it_is_told_of_costs_neither_the_lock_nor_a_packet(fault, lost):
     pair = Pair(dsp.preset("field", RATE))
     pair.run(0.15, "ab")
@@ -211,9 +206,10 @@ def test_a_fault_that_it_is_told_of_costs_neither_the_lock_nor_a_packet(fault, l
             a.channel.process(own, far)
             b.playing = np.append(b.playing, b.station.process(b.channel.process(far, own)))
         a.station.mark_gap(lost)
-    pair.run(0.22, "ab")  # a frame that was cut off lowers the mode for about half of this
+    pair.run(0.12, "ab")
     status = a.station.status()
     assert (status["state"], status["locks"], status["far_end"]) == ("locked", 1, "up")
+    assert min(pair.goodputs(0.12)) > 1.2
     assert status["cancellation_db"] > 38
     assert status["mode"].startswith(("16qam", "64qam"))
     pair.run(0.15)
@@ -250,3 +246,31 @@ def test_bad_input_is_refused(make, words):
 def test_a_reference_must_match_the_received_samples():
     with pytest.raises(dsp.InputError, match="received has 100 samples and reference 99"):
         dsp.Station().process(np.zeros(100, np.complex64), np.zeros(99, np.complex64))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_low_rate_with_short_batches_links_up(seed):
+    pair = Pair(dsp.preset("paper", 250e3, noise_db=-95), seed)
+    pair.a.offer(0)
+    pair.run(0.5)
+    assert pair.b.numbers == [0]
+
+
+def test_r_and_the_cancellation_follow_a_step_under_load():
+    pair = Pair(dsp.preset("field", RATE))
+    pair.run(0.3, "ab")
+    before_db = pair.a.station.status()["cancellation_db"]
+    for end in (pair.a, pair.b):
+        end.channel.set_scenario(dsp.preset("field", RATE, 40))
+    pair.run(0.05, "ab")
+    status = pair.a.station.status()
+    assert status["r_db"] == pytest.approx(40, abs=4)
+    assert status.get("cancellation_db", np.inf) > before_db + 5
+
+
+def test_a_link_that_carries_nothing_says_so_and_why():
+    pair = Pair(dsp.preset("field", RATE, 70))
+    pair.run(0.8, "ab")
+    status = pair.a.station.status()
+    assert (status["far_end"], pair.a.arrivals) == ("up", [])
+    assert "no packet gets through: the SINR is" in status["warning"]

@@ -272,3 +272,27 @@ def test_short_frames_in_step_with_the_own_ones_are_not_taken_for_an_echo():
     received = LinkChannel(WAVEFORM, PUBLISHED).process(own, far)
     air = on_air(count=1).changed(received=received, own=own, sent=sent)
     assert len(air.delivered(air.receive())) == 20
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_short_frames_whose_blocks_meet_only_the_own_preambles_do_as_well_as_long_ones(seed):
+    sent = payloads(100, 16)
+    far = np.pad(Transmitter(WAVEFORM, "b").process(sent), (1000, 1200))
+    own = np.pad(Transmitter(WAVEFORM, "a").process(payloads(100, 16, seed=1)), (0, 2200))
+    received = LinkChannel(WAVEFORM, PUBLISHED, seed=seed).process(own, far)
+    air = on_air(count=1).changed(received=received, own=own, sent=sent)
+    assert len(air.delivered(frames := air.receive())) == 100
+    assert air.sinr_db(frames) > 29.5
+
+
+@pytest.mark.parametrize("cp_len", [90, 150, 160])
+def test_a_prefix_may_be_as_long_as_a_block(cp_len):
+    air = on_air(count=10, waveform=dsp.Waveform(cp_len=cp_len))
+    assert len(air.delivered(air.receive())) == 10
+
+
+def test_a_longer_prefix_costs_a_long_channel_nothing():
+    scenario = dsp.Scenario(si_profile_db=(-np.inf,), desired_paths="ETU", noise_db=-80)
+    airs = (on_air(scenario, count=2, seed=6, waveform=dsp.Waveform(cp_len=n)) for n in (78, 94))
+    just_enough_db, longer_db = (air.sinr_db(air.receive()) for air in airs)
+    assert longer_db > just_enough_db - 1.5 > 18

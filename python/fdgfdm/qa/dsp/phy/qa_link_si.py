@@ -136,3 +136,37 @@ def test_faint_noise_on_a_converters_lowest_steps_is_not_clipping():
     air = on_air(count=8)
     faint = dsp.Adc(12).process(4e-4 * noise(len(air.own)))
     assert "warning" not in run(air.changed(received=faint, own=0 * air.own))[0].status()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_si_12_db_below_the_far_end_at_the_same_cfo_is_cancelled(seed):
+    air = on_air(replace(CLEAN, si_profile_db=(-62,), noise_db=-85, desired_cfo=0.2), seed=seed)
+    assert air.sinr_db(air.receive()) > 35
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_rx_image_is_learnt_with_no_cfo_too(seed):
+    air = on_air(replace(CLEAN, rx_image_db=-24, cfo=0, noise_db=-85), seed=seed)
+    assert air.sinr_db(air.receive()) > 35
+
+
+def test_a_compressed_wideband_amplifier_is_cancelled_about_as_deeply_as_by_the_canceller():
+    def radiate(x):
+        distortion = x / (1 + (abs(x) / 1.6) ** 4) ** 0.25 - x
+        return x + np.convolve(distortion, [1, 0, 0, 0] + 0.4 * noise(4))[: len(x)]
+
+    air, alone = with_si(radiate, 0, 40), on_air(CLEAN, count=40)
+    echo = air.received - alone.received + 0.2 * 10**-4.5 * noise(len(air.own))
+    depth_db = fdgfdm.cancel(air.own, echo, track=True).cancellation_db
+    # With a noise of its own 60 dB below the SI, the far end would have this SINR.
+    lost_db = alone.sinr_db(alone.receive()) - air.sinr_db(air.receive()[-20:])
+    assert 60 - lost_db > depth_db - 1.5
+
+
+def test_a_saved_model_keeps_the_filter_for_the_guard_band(tmp_path):
+    air = on_air(dsp.preset("field", 15.36e6, 70, pll_rms_deg=0, si_doppler_hz=0), count=30)
+    receiver = run(air)[0]
+    save_model(tmp_path / "m.json", receiver.model)
+    out = dsp.Canceller(fdgfdm.load_model(tmp_path / "m.json")).process(air.received, air.own)
+    depth_db = power_db(air.received) - power_db(out[4000:16_000])
+    assert depth_db > receiver.status()["cancellation_db"] - 1 > 57

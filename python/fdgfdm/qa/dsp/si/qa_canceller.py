@@ -1,5 +1,6 @@
 import copy
 import json
+import re
 import threading
 
 import numpy as np
@@ -9,6 +10,8 @@ from gnuradio.fdgfdm import InputError, dsp
 from gnuradio.fdgfdm.files.model_file import save_model
 from radio_support import wait_until
 from scenes import find_echo, floor, self_interference, transmitted
+from scipy import signal
+from scipy.interpolate import CubicSpline
 
 from support import error_db, noise, pieces, power_db
 
@@ -242,3 +245,29 @@ def test_a_model_file_may_have_512_branches(tmp_path):
     assert error_db(load(512).echo.over(X[:5000]), 512 * load(1).echo.over(X[:5000])) < -90
     with pytest.raises(InputError, match=r"branches.*512"):
         load(513)
+
+
+@pytest.mark.parametrize("start", [40_000, 50_000])
+def test_an_own_signal_that_drops_under_a_far_end_is_cancelled_throughout(start):
+    is_low = (start <= np.arange(N)) & (np.arange(N) < start + 60_000)
+    own, far = X * np.where(is_low, 10**-1.5, 1), 0.1 * transmitted(N, seed=7) * is_low
+    left = cancelled(self_interference(own) * np.std(own) + NOISE + far, own)[0] - far
+    assert max(map(power_db, left[20_000:-4000].reshape(-1, 4000))) < -47
+
+
+def test_sample_clocks_that_differ_are_named():
+    times = np.arange(N) * (1 + 2e-6)
+    late = CubicSpline(np.arange(16 * N) / 16, signal.resample(SI, 16 * N))(times) + NOISE
+    words = "sample clocks are (1.9|2|2.1) ppm apart"
+    assert re.search(words, cancelled(late)[1].status()["warning"])
+    (warning,) = fdgfdm.cancel(X, late, model="cascade").warnings
+    assert re.search(words, warning)
+    assert "warning" not in cancelled(SI + NOISE + 0.1 * noise(N, seed=3))[1].status()
+
+
+@pytest.mark.parametrize(("period", "most_db"), [(392, -14), (4096, -28)])
+def test_a_far_end_that_loops_with_the_own_signal_stays(period, most_db):
+    own, far = (np.resize(transmitted(period, seed=seed), N) for seed in (0, 7))
+    far = 0.1 * far * (np.arange(N) > 40_000)
+    out, _ = cancelled(self_interference(own) + NOISE + far, own)
+    assert error_db(out[LATE], far[LATE]) < most_db
