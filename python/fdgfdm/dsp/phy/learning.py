@@ -26,7 +26,7 @@ _SURVEY_SPACING = 1 << 21
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
-_WORTH_DECODING, _WORTH_UPDATING = 0.05, 0.02
+_WORTH_DECODING, _WORTH_UPDATING, _WORTH_MEASURING = 0.05, 0.02, 0.5
 
 
 class Lesson(NamedTuple):
@@ -110,8 +110,9 @@ class Learning:
         with np.errstate(all="ignore"):
             for number in range(_MAX_ROUNDS):
                 lesson, result = self._update(decoding, is_training or number > 0), decoding.result
-                # Decoding again would only tidy the symbols, which count only without LDPC.
+                # Once all has arrived, only a large change is worth measuring again.
                 is_done = decoding.is_done and (number > 0 or not is_training)
+                is_done &= lesson.share < _WORTH_MEASURING
                 has_learnt = lesson.share > _WORTH_DECODING * result.all_good
                 si = decoding.si
                 is_worth_it = (has_learnt or _clock_has_moved(result)) and not is_done

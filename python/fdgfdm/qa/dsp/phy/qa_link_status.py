@@ -23,7 +23,7 @@ def frames(node, waveform=WAVEFORM):
 
 
 def status_of(received):
-    receiver = dsp.Receiver(WAVEFORM, max_delay=512, latency_samples=16_000)
+    receiver = dsp.Receiver(WAVEFORM, max_delay=512, latency_samples=16_000, realtime=True)
     receiver.process(received, frames("a"))
     return receiver.status()
 
