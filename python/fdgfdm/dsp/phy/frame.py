@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ..core.arrays import NO_SAMPLES, Indices, Samples
 from .header import Header
@@ -31,7 +32,7 @@ class Frame:
     _cells_in_use: Indices = field(repr=False)
     prospect_db: float = math.nan
 
-    @property
+    @cached_property
     def packets(self) -> list[Packet]:
         """Each with its sequence number and its bytes; none unless the CRC holds."""
         return packets_in(self.header, self.payload) or [] if self.crc_ok else []

@@ -34,6 +34,8 @@ _PILOTS_TO_JUDGE, _PILOT_ALARM = 32, 2.0
 # A channel fades if the pilots' errors grow by this factor along the frames, and the symbols' to
 # this power. Below that, the usual passes follow it.
 _FADING_MISFIT, _FADING_ERROR = 3.0, 0.015
+# A fit to some of a frame's blocks predicts this share of as many more.
+_PREDICTED_SHARE = 0.35
 # The far end's phase noise is taken out where it has this share of the noise's power.
 _WORTH_CORRECTING = 0.05
 _SPECTRUM_SAMPLES = 32_768
@@ -121,8 +123,9 @@ class FrameBatch:
         Decision-directed: the channel is fitted to the blocks so far, and predicts the next few.
         """
         frame, bits = self.blocks.frame, self.blocks.bits_per_symbol
-        step = group_blocks(self._format)
-        for known in range(step, self.counts.max() + 2 * step, step):
+        known, step, longest = 0, group_blocks(self._format), self.counts.max()
+        while known < longest:
+            known += max(step, int(_PREDICTED_SHARE * known))
             weighed = self._format.qam.weigh(
                 frame, bits, self.means, self.variances, self._priors, True
             )

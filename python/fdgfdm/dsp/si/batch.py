@@ -31,6 +31,8 @@ RUN = 128
 MIN_ACTIVE_RUNS = 2
 
 _PHASE_RUN = 64
+# In radians a sample. The slow phase takes up so small a carrier offset, as one radio has.
+_NEGLIGIBLE_FREQUENCY = 2e-6
 # The own signal is active where its power is at least this share of its highest.
 _ACTIVE_SHARE = 0.02
 # The model is wrong if the echo's power differs by this share, beyond the measurement's error.
@@ -154,7 +156,7 @@ class SiBatch:
         """The echo's carrier, with the slow part of its phase."""
         scale = min(1 / (self.phase_noise.power + TINY), 1e30)
         phasors = _kernels.phasors_between(self.steady[span], self._turned[span], scale)
-        return _kernels.rotate(phasors, self._turning * span.start, self._turning)
+        return self._on_carrier(phasors, span.start)
 
     def own_around(self, model: SiModel) -> Samples:
         """At unit power, in step with the strongest path, and as far as `PATH_LAGS` reach."""
@@ -178,15 +180,20 @@ class SiBatch:
         self.fit = _fit(noise) if self.is_active else None
         if self.fit is Fit.GOOD:
             self.tracks = self.tracks._replace(frequency=self._turning + noise.frequency)
-            if abs(noise.frequency) > 0.01 * noise.step_variance**0.5:
+            if abs(noise.frequency) > max(0.01 * noise.step_variance**0.5, _NEGLIGIBLE_FREQUENCY):
                 self._turn(model)
         self.steady = follow_phase(self.corrected, self._turned, noise, slowly=True)
 
     def _turn(self, model: SiModel) -> None:
-        self._turning = self.tracks.frequency
+        frequency = self.tracks.frequency
+        self._turning = frequency if abs(frequency) > _NEGLIGIBLE_FREQUENCY else 0.0
         echo = self.unturned if self.aliased is None else self.unturned + self.aliased
-        self._turned = _kernels.rotate(echo, 0, self._turning)
-        self._turned *= np.float32(model.si_rms)
+        parts = self._on_carrier(echo, 0).view(np.float32)  # a real factor is quicker on these
+        self._turned: Samples = (parts * np.float32(model.si_rms)).view(np.complex64)
+
+    def _on_carrier(self, samples: Samples, first: int) -> Samples:
+        step = self._turning
+        return _kernels.rotate(samples, step * first, step) if step else samples
 
     def _follow_drift(self, residual: Samples, effort: Effort) -> None:
         """`residual` lacks the moving echoes and the tones that are known."""
