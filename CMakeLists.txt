@@ -26,6 +26,7 @@ set(FDGFDM_STAGE_DIR ${PROJECT_BINARY_DIR}/stage)
 enable_testing()
 add_subdirectory(lib)
 add_subdirectory(python/fdgfdm)
+add_subdirectory(uhd)
 
 install(DIRECTORY grc/ DESTINATION ${FDGFDM_SHARE_DIR}/grc/blocks FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION ${FDGFDM_SHARE_DIR}/examples/fdgfdm

@@ -8,6 +8,8 @@ and writers of recordings.
 import importlib
 from typing import Any
 
+from .live import uhd_module
+
 __version__ = "0.2.0"
 
 # All is loaded on first use, so that the offline tools start quickly and work without GNU Radio.
@@ -74,6 +76,8 @@ _BLOCKS = (
 )
 
 __all__ = [*_PUBLIC_ROOMS, *_HOMES, *_BLOCKS]
+
+uhd_module.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -27,8 +27,9 @@ class gain_control(Block, gr.sync_block):
 
     Args:
         source, sink: UHD's blocks, or the virtual radio's. Only a search needs the sink.
-        max_tx_gain_db: The ceiling that your power budget allows. With one, the TX gain rises from
-            its lowest until the SI is well measured. The flowgraph must be sending meanwhile.
+        max_tx_gain_db: The ceiling that your power budget allows, within the radio's range. With
+            one, the TX gain rises from its lowest until the SI is well measured. The flowgraph
+            must be sending meanwhile.
         track: Whether to keep the received peaks between -24 and -5 dBFS from then on.
         channel: The source's. A search sets the sink's channel 0.
     """
@@ -46,7 +47,7 @@ class gain_control(Block, gr.sync_block):
             if sink is None:
                 raise InputError("max_tx_gain_db needs the radio's sink")
             tx = _gain_of(sink, 0)
-            tx.highest = min(tx.highest, checks.number("max_tx_gain_db", max_tx_gain_db, tx.lowest))
+            tx.highest = checks.number("max_tx_gain_db", max_tx_gain_db, tx.lowest, tx.highest)
         self._levels = Levels(_gain_of(source, channel), tx, checks.flag("track", track))
         super().__init__([np.complex64], [])
         self._source, self._sink, rate = source, sink, source.get_samp_rate()

@@ -15,7 +15,7 @@ from .base import Block, Buffers
 from .internals import blocks_of
 from .paired import PairedWorker
 from .radio_events import fault_counters, message_time, time_tag
-from .usrp_device import SourceWatch, configure
+from .usrp_device import Gains, SourceWatch, configure, read_back, set_gains, tune
 
 DEFAULT_START_MARGIN_S = 1.5
 # A B2x0 catches up by itself within this time. Faults further apart than the second are unrelated.
@@ -25,12 +25,12 @@ _IN_FLIGHT, _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 1 << 18, 0.05, 2.0
 
 
 class usrp_duplex(Block, gr.basic_block):
-    """Sets up a USRP for full duplex. It has run only on stand-ins for a B210 and an X310.
+    """Sets up a USRP for full duplex. It has run only on the virtual USRP, and not on hardware.
 
-    When made, it checks the channels and the rate, fixes a B2x0's master clock, and stops the
-    receiver's DC and IQ tracking. At each start or unlock of the flowgraph, it gives one start time
-    to the source, the sink and every fdgfdm block that reads both streams. It starts a source again
-    that has missed that time, or has stopped.
+    When made, it checks the channels and the rate, fixes a B2x0's master clock and filters, and
+    stops the receiver's DC and IQ tracking. At each start or unlock of the flowgraph, it gives one
+    start time to the source, the sink and every fdgfdm block that reads both streams. It starts a
+    source again that has missed that time, or has stopped.
 
     In and out: the samples on their way to the sink, which must have no length tag. If they stay
     late, as on an X310 after one underflow, it leaves some out, and goes on with a burst in the
@@ -42,6 +42,9 @@ class usrp_duplex(Block, gr.basic_block):
         source, sink: UHD's blocks, of one device.
         streams: How many pass through it. 0 for a `station`, which times its own bursts.
         start_margin_s: How far ahead the start lies. UHD makes its streamers meanwhile.
+        center_freq, tx_gain_db, rx_gain_db: If given, it sets them. It refuses a value beyond the
+            device's range, which UHD's blocks would clip. A gain may be a list, one a channel.
+        device_args: Those of the source and the sink. An N300 or N310 needs tracking_cals=OFF.
 
     Attributes:
         burst_restarts: How often it has left samples out.
@@ -58,6 +61,10 @@ class usrp_duplex(Block, gr.basic_block):
         samp_rate: float,
         streams: int = 1,
         start_margin_s: float = DEFAULT_START_MARGIN_S,
+        center_freq: float | None = None,
+        tx_gain_db: Gains | None = None,
+        rx_gain_db: Gains | None = None,
+        device_args: str = "",
     ) -> None:
         if not isinstance(flowgraph, gr.top_block):
             raise InputError("usrp_duplex belongs in the top block, and not in a hierarchical one")
@@ -66,8 +73,14 @@ class usrp_duplex(Block, gr.basic_block):
         self._rate = checks.positive("samp_rate", samp_rate)
         self._margin_s = checks.number("start_margin_s", start_margin_s, 0.01, 60)
         ports = [np.complex64] * checks.integer("streams", streams, 0, 2)
-        configure(source, sink, self._rate)
+        configure(source, sink, self._rate, device_args)
+        if center_freq is not None:
+            tune(source, sink, center_freq)
+        for end, name, gains in ((source, "rx_gain_db", rx_gain_db), (sink, "tx_gain_db", tx_gain_db)):
+            if gains is not None:
+                set_gains(end, name, gains)
         super().__init__(ports, ports)
+        self._sink = sink
         self._source, self._timed = source, (source, sink) if streams else (source,)
         self._watch: SourceWatch | None = None
         self.burst_restarts = 0
@@ -77,6 +90,22 @@ class usrp_duplex(Block, gr.basic_block):
         # A block's own start() runs beside UHD's, which is too late to give them a time.
         for name in ("start", "unlock"):
             setattr(flowgraph, name, partial(self._on_time, flowgraph, getattr(flowgraph, name)))
+
+    def set_center_freq(self, center_freq: float | None) -> None:
+        """In Hz. One beyond the device's range is logged, and changes nothing."""
+        self._try(partial(tune, self._source, self._sink), center_freq)
+
+    def set_tx_gain_db(self, tx_gain_db: Gains | None) -> None:
+        """One beyond the device's range is logged, and changes nothing."""
+        self._try(partial(set_gains, self._sink, "tx_gain_db"), tx_gain_db)
+
+    def set_rx_gain_db(self, rx_gain_db: Gains | None) -> None:
+        """One beyond the device's range is logged, and changes nothing."""
+        self._try(partial(set_gains, self._source, "rx_gain_db"), rx_gain_db)
+
+    def status(self) -> dict[str, Any]:
+        """The device's model, rate, clock, carriers, gains, filters and antennas, as it has them."""
+        return read_back(self._source, self._sink)
 
     def stop(self) -> bool:
         self._end_watch()
@@ -102,6 +131,19 @@ class usrp_duplex(Block, gr.basic_block):
         self.consume_each(count)
         return count
 
+    def _try(self, setter: Callable[[Any], None], value: Any) -> None:
+        """A slider calls the setters, and an exception would end its program."""
+        try:
+            if value is not None:
+                setter(value)
+        except InputError as error:
+            self._log.error(f"refused: {error}")
+
+    def _on_loss(self, error: InputError) -> None:
+        self.failure = error
+        if self.logs_failure:
+            self._log.error(str(error))
+
     def _begin(self, start_time: float) -> None:
         """Positions count input samples from here. Each is due at start time + position / rate."""
         self._start, self._is_open = (math.floor(start_time), start_time % 1), True
@@ -124,7 +166,7 @@ class usrp_duplex(Block, gr.basic_block):
         with self._lock:
             self._begin(start_time)
         start(*args)
-        self._watch = SourceWatch(self._source, start_time, self._log)
+        self._watch = SourceWatch(self._source, start_time, self._log, self._on_loss)
         self._watch.start()
 
     def _end_watch(self) -> None:

@@ -15,6 +15,7 @@ from ..files.access import naming
 from ..files.documents import plain
 from .report import Report
 
+_COMPLAINTS = (*COMPLAINTS, "port_warning")
 _COLOURS = {"up": "green", "heard": "yellow", "down": "red"}
 # Two columns of a key, its label, its scale and its format.
 _RADIO = (
@@ -28,6 +29,7 @@ _RADIO = (
     ("far_end_restarts", "Far end's restarts", 1, "{:,}"),
     ("signal_time_s", "Signal time", 1, "{:,.1f} s"),
     ("speed", "Of real time", 100, "{:.0f}%"),
+    ("underflows", "Underflows", 1, "{:,}"),
 )
 _TRAFFIC = (
     ("mode", "Mode", 1, "{}"),
@@ -40,6 +42,7 @@ _TRAFFIC = (
     ("retransmissions", "Sent again", 1, "{:,}"),
     ("packets_undelivered", "Undelivered", 1, "{:,}"),
     ("packets_refused", "Refused", 1, "{:,}"),
+    ("packets_dropped", "Dropped unread", 1, "{:,}"),
 )
 
 
@@ -65,7 +68,7 @@ def panel(node: str, status: dict[str, Any]) -> Group:
         table,
         *files,
         *([f"Reference: {status['reference']}"] if "reference" in status else []),
-        *(Text(status[key], "red") for key in COMPLAINTS if key in status),
+        *(Text(status[key], "red") for key in _COMPLAINTS if key in status),
     )
 
 
@@ -89,7 +92,7 @@ def showing(
                 redraw(panel(node, status))
                 return
             news = [f"far end {status.get('far_end', 'down')}"]
-            news += [status[key] for key in COMPLAINTS if key in status]
+            news += [status[key] for key in _COMPLAINTS if key in status]
             for text in news:
                 if text not in said:
                     report.say(f"{status['time']} node {node}: {text}")

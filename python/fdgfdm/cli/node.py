@@ -6,15 +6,18 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..dsp import InputError, Station
+from ..blocks import station
+from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.fec.ldpc import CODE_RATES
 from ..dsp.mac.station import DEFAULT_QUEUE_S
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
 from ..files.access import check_output
 from ..live import ports, transfer, wire
-from ..live.link import AirLink, Link
+from ..live.air_link import on_air
+from ..live.link import Link
 from ..live.node import run_node
+from ..live.usrp import on_usrp
 from . import health, link_options
 from .report import Report
 
@@ -27,7 +30,17 @@ _USRP_FLAGS: dict[str, tuple[Any, str]] = {
     "rx_gain_db": (20.0, "first RX gain"),
 }
 _USRP_SWITCHES = {"fixed_rx_gain": "do not keep the USRP's RX gain in range"}
-_STATION_FLAGS = ("modulation", "code_rate", "retransmit", "lead_samples", "queue_s", "passes")
+_STATION_FLAGS = (
+    "node",
+    "reference",
+    "modulation",
+    "code_rate",
+    "retransmit",
+    "lead_samples",
+    "queue_s",
+    "passes",
+    "model",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio = parser.add_argument_group("the radio: the air, or a USRP")
     add = radio.add_mutually_exclusive_group().add_argument
     add("--air", metavar="ADDRESS", help=f"that of fdgfdm air (default: {wire.DEFAULT_ADDRESS})")
-    add("--usrp", metavar="ARGS", help="UHD's device arguments, like serial=30AD2C5")
+    device = "UHD's device arguments, like serial=30AD2C5, or type=fdgfdm,node=a for a virtual one"
+    add("--usrp", metavar="ARGS", help=device)
     radio.add_argument(
         "--reference", action="store_true", help="a coupler on TX feeds a second receive channel"
     )
@@ -76,13 +90,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the most sending time that may wait (default: %(default)g)",
     )
+    add("--model", metavar="FILE", help="an SI model to begin with, as cancel --save-model writes")
     link_options.add_passes(parser)
 
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     seconds = link_options.seconds_from(args)
     settings = {name: getattr(args, name) for name in _STATION_FLAGS}
-    Station(args.node, **settings)  # to refuse bad settings before any waiting
+    station(**settings)  # to refuse bad settings before any waiting
     if args.log is not None:
         check_output(args.log, (), filter(None, [args.send]))
         if args.receive and Path(args.log).resolve() == Path(args.receive).resolve():
@@ -132,9 +147,6 @@ def _link(args: argparse.Namespace, settings: dict[str, Any], report: Report) ->
             name: checks.number(name, given.get(name, default))
             for name, (default, _) in _USRP_FLAGS.items()
         }
-        from ..live.usrp import on_usrp  # the air needs no GNU Radio
-
-        settings = settings | {"node": args.node, "reference": args.reference}
         with on_usrp(args.usrp, **radio, tracks_gain=not args.fixed_rx_gain, **settings) as link:
             yield link
         return
@@ -142,11 +154,6 @@ def _link(args: argparse.Namespace, settings: dict[str, Any], report: Report) ->
         flag = f"--{unused[0].replace('_', '-')}"
         raise InputError(f"{flag} is for --usrp; the air has its own settings")
     address = wire.DEFAULT_ADDRESS if args.air is None else args.air
-    with wire.opened(address, is_air=False) as socket:
-        yield AirLink(
-            socket,
-            args.node,
-            lambda samp_rate: Station(args.node, samp_rate, **settings),
-            lambda: report.warn(f"waiting for the air at {address}; start it with fdgfdm air"),
-            args.reference,
-        )
+    note = f"waiting for the air at {address}; start it with fdgfdm air"
+    with on_air(address, lambda: report.warn(note), **settings) as link:
+        yield link

@@ -1,160 +1,221 @@
-"""The simulated channel as a server, which stations join and leave."""
+"""The simulated channel as a server, which stations and virtual USRPs join and leave."""
 
+import json
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
+import zmq
 
-from ..dsp import LinkChannel, Scenario, Waveform
+from ..dsp import InputError
 from ..dsp.core import checks
-from ..dsp.core.arrays import Samples
 from ..dsp.mac.station import MAX_LEAD_SAMPLES
 from ..dsp.phy.frame_format import NODES
 from . import wire
+from .clock import Clock
+from .propagation import Propagation
+from .radio import Radio, StationRadio
+from .virtual_usrp.device import VirtualUsrp, parsed_arguments
+from .virtual_usrp.models import PACKET_LEN
 
 PATIENCE_S = 10.0
-"""A station that is connected, but answers nothing for so long, is taken off the air."""
+"""A host that is waited for, and does nothing for so long, is waited for no longer."""
 
 _MIN_LEAD = 256
-_PROBE_MS = 50
-# After a stall the air hurries, to make up at most so much.
-_CATCH_UP_S = 0.25
-_SPEED_WINDOW_S, _SLOW, _KEEPING_UP = 3.0, 0.9, 0.98
-
-
-@dataclass
-class _Seat:
-    peer: bytes
-    lead_samples: int
-    has_reference: bool
-    playing: Samples
+# Each step has a fixed cost. Its length comes off a host's lead, as a USRP's packets do.
+_STEP_S, _MOST_PACKETS_A_STEP = 0.004, 8
+_POLL_S, _PROBE_S = 0.005, 0.1
+# So that a flood of messages cannot stop the clock.
+_MOST_MESSAGES = 256
 
 
 class Air:
-    """Steps as far as every station has given it samples, and no faster than the clock.
+    """Steps with the clock, and no further than the radios that it waits for can play.
 
     Args:
         socket: From `wire.opened`.
-        say, warn: Are told of stations that come and go, and of the speed.
+        propagation_at: Makes the channel for a sample rate, or with None for the air's usual one.
+        has_fixed_rate: If not, the first radio to ask for a rate sets it for as long as it stays.
+        waits: Whether to wait for a virtual USRP's host, as it does for a station.
+        say: Is told of radios that come and go.
     """
 
     def __init__(
         self,
         socket: Any,
-        waveform: Waveform,
-        scenario: Scenario,
-        seed: int,
+        propagation_at: Callable[[float | None], Propagation],
+        has_fixed_rate: bool,
+        clock: Callable[[], Clock],
+        waits: bool,
         say: Callable[[str], None],
-        warn: Callable[[str], None],
     ) -> None:
-        self._socket, self._rate, self._say, self._warn = socket, scenario.samp_rate, say, warn
-        first_seed = 2 * checks.integer("seed", seed)
-        self._channels = {
-            node: LinkChannel(waveform, scenario, seed=first_seed + index, node=node)
-            for index, node in enumerate(NODES)
-        }
-        self._seats: dict[str, _Seat] = {}
-        self.time_s, self._is_slow = 0.0, False
-        self._due = time.monotonic()
-        self._window = self._due, self.time_s
+        self._socket, self._post, self._say = socket, partial(wire.post, socket), say
+        self._propagation_at, self._propagation = propagation_at, propagation_at(None)
+        self._usual_rate, self._has_fixed_rate, self._waits = self.samp_rate, has_fixed_rate, waits
+        self._radios: dict[str, Radio] = {}
+        self._rate_holders: set[str] = set()
+        self._departed: dict[str, dict[str, Any]] = {}
+        self._probed_at = 0.0
+        self.clock = clock()
+
+    @property
+    def samp_rate(self) -> float:
+        return self._propagation.samp_rate
 
     def step(self) -> None:
-        self._gather()
-        count = min([wire.BLOCK_LEN, *(len(seat.playing) for seat in self._seats.values())])
-        sent = dict.fromkeys(NODES, np.zeros(count, np.complex64))
-        for node, seat in self._seats.items():
-            sent[node], seat.playing = seat.playing[:count], seat.playing[count:]
-        received = {
-            node: self._receive(node, sent[node], sent[far])
-            for node, far in zip(NODES, reversed(NODES), strict=True)
-            if node in self._seats
+        count = self._gather()
+        sent = {node: radio.play(count) for node, radio in self._radios.items()}
+        for node, far in zip(NODES, reversed(NODES), strict=True):
+            if radio := self._radios.get(node):
+                channels, time_s = radio.rx_channels(count), self.clock.time_s
+                tuning = channels, radio.rx_carrier_hz, time_s
+                receive = partial(self._propagation.receive, node, sent[node], sent.get(far, ()))
+                radio.hear(count, receive(*tuning) if channels else ())
+        self.clock.advance(count / self.samp_rate)
+
+    def status(self) -> dict[str, Any]:
+        """A node that has left keeps its last figures until another takes its name."""
+        nodes = {node: radio.status() | {"present": True} for node, radio in self._radios.items()}
+        return {
+            "signal_time_s": self.clock.time_s,
+            "speed": self.clock.mean_speed,
+            "greatest_lateness_ms": 1e3 * self.clock.greatest_lateness_s,
+            "samp_rate": self.samp_rate,
+            "nodes": self._departed | nodes,
         }
-        self._pace(count / self._rate)
-        for node, samples in received.items():
-            self._tell(node, samples.astype("<c8").tobytes())
 
-    def _receive(self, node: str, own: Samples, far: Samples) -> Samples:
-        if self._seats[node].has_reference:
-            return np.concatenate(self._channels[node].process_with_reference(own, far))
-        return self._channels[node].process(own, far)
-
-    def _gather(self) -> None:
-        """Until every station has something to play, or has gone."""
-        give_up = time.monotonic() + PATIENCE_S
+    def _gather(self) -> int:
+        """Serves the hosts until the next step can be made. Gives its length."""
+        clock = self.clock
+        while (left_s := clock.until_due(self._step_len / self.samp_rate)) > 0:
+            clock.idle(time.sleep, min(left_s, _POLL_S))
+            if left_s > _POLL_S:
+                self._serve()
+        began = time.monotonic()
         while True:
-            awaited = [node for node, seat in self._seats.items() if not len(seat.playing)]
-            if self._socket.poll(_PROBE_MS if awaited else 0):
-                peer, message, *_ = self._socket.recv_multipart()
-                self._hear(peer, message[:1], message[1:])
-            elif not awaited:
-                return
-            elif time.monotonic() < give_up:
-                for node in awaited:
-                    self._tell(node, b"")
-            else:
-                for node in awaited:
-                    self._unseat(node, f"has not answered for {PATIENCE_S:g} s")
+            self._serve()
+            wanted, waited_s = self._step_len, time.monotonic() - began
+            reaches = {node: radio.reach(wanted, waited_s) for node, radio in self._radios.items()}
+            awaited = {node: n for node, n in reaches.items() if self._radios[node].is_waited_for}
+            count = min(awaited.values(), default=wanted)
+            if not count:
+                self._poll(_POLL_S)  # the others must not pay for it, so this is not idle time
+                if waited_s > PATIENCE_S:
+                    self._give_up([node for node, reach in awaited.items() if not reach])
+                continue
+            left_s = clock.until_deadline(count / self.samp_rate)
+            if left_s <= 0 or all(reach >= count for reach in reaches.values()):
+                return count
+            clock.idle(self._poll, math.ceil(1e3 * min(left_s, _POLL_S)) / 1e3)
 
-    def _hear(self, peer: bytes, kind: bytes, body: bytes) -> None:
-        seat = next((seat for seat in self._seats.values() if seat.peer == peer), None)
+    @property
+    def _step_len(self) -> int:
+        packets = round(_STEP_S * max(self.clock.speed, 1) * self.samp_rate / PACKET_LEN)
+        return PACKET_LEN * min(max(packets, 1), _MOST_PACKETS_A_STEP)
+
+    def _poll(self, seconds: float) -> None:
+        self._socket.poll(round(1e3 * seconds))
+
+    def _serve(self) -> None:
+        for _ in range(_MOST_MESSAGES):
+            try:
+                peer, message, *_ = self._socket.recv_multipart(zmq.DONTWAIT)
+            except zmq.Again:
+                break
+            try:
+                self._hear(peer, message)
+            except InputError as error:
+                self._post(peer, wire.REFUSAL + str(error).encode())
+        if time.monotonic() > self._probed_at + _PROBE_S:
+            self._probe()
+
+    def _hear(self, peer: bytes, message: bytes) -> None:
+        kind, body = message[:1], message[1:]
         if kind == wire.ASK:
-            wire.post(self._socket, peer, wire.RATE + wire.RATE_BODY.pack(self._rate))
-        elif kind == wire.JOIN and not seat and len(body) == wire.JOIN_BODY.size:
+            rate = self.samp_rate if self._rate_holders else self._usual_rate
+            self._post(peer, wire.RATE + wire.RATE_BODY.pack(rate))
+        elif kind == wire.QUERY:
+            self._post(peer, wire.ANSWER + json.dumps(self._query(body)).encode())
+        elif radio := self._radio_of(peer):
+            radio.take(message)
+        elif kind == wire.JOIN and len(body) == wire.JOIN_BODY.size:
             name, *settings = wire.JOIN_BODY.unpack(body)
-            if refusal := self._seat(peer, name.decode("latin_1"), *settings):
-                wire.post(self._socket, peer, wire.REFUSAL + refusal.encode())
-        elif kind == wire.SAMPLES and seat:
-            parts = np.frombuffer(body, "<f4", len(body) // 8 * 2)
-            samples = np.nan_to_num(parts).clip(-1, 1).view("<c8")
-            seat.playing = np.concatenate([seat.playing, samples])[: seat.lead_samples]
+            self._join_station(peer, name.decode("latin_1"), *settings)
+        elif kind == wire.REQUEST:
+            self._join_usrp(peer, body.decode(errors="replace"))
 
-    def _seat(
+    def _radio_of(self, peer: bytes) -> Radio | None:
+        """A USRP's peer is what the identities of its host's sockets share."""
+        return next((each for each in self._radios.values() if each.peer in (peer, peer[:-1])), None)
+
+    def _join_station(
         self, peer: bytes, node: str, lead_samples: int, rate: float, reference: bool
-    ) -> str | None:
-        """Why not, if not."""
-        if node not in NODES:
-            return f"it has nodes {' and '.join(NODES)} only"
-        if rate != self._rate:
-            return f"it runs at {self._rate:g} samples a second, and this station at {rate:g}"
+    ) -> None:
         if not _MIN_LEAD <= lead_samples <= MAX_LEAD_SAMPLES:
-            return f"it needs a lead of {_MIN_LEAD} to {MAX_LEAD_SAMPLES} samples"
-        if node in self._seats and self._tell(node, b""):
-            return f"another station is node {node} already: make one of them the other"
-        self._seats[node] = _Seat(
-            peer, lead_samples, reference, np.zeros(lead_samples, np.complex64)
-        )
+            raise InputError(f"it needs a lead of {_MIN_LEAD} to {MAX_LEAD_SAMPLES} samples")
+        self._check_free(node)
+        self._hold_rate(node, rate)
+        self._radios[node] = StationRadio(peer, self._post, lead_samples, reference)
         self._say(f"Node {node} has joined")
-        return None
 
-    def _tell(self, node: str, samples: bytes) -> bool:
-        """Even no samples show whether the station is still connected."""
-        if not (
-            is_there := wire.post(self._socket, self._seats[node].peer, wire.SAMPLES + samples)
-        ):
-            self._unseat(node, "has left")
-        return is_there
+    def _join_usrp(self, peer: bytes, request: str) -> None:
+        verb, _, text = request.partition("\t")
+        if verb != "open":
+            raise InputError("the air has started again since the device was opened")
+        arguments = parsed_arguments(text)
+        self._check_free(node := arguments.get("node", "a"))
+        hold_rate = partial(self._hold_rate, node)
+        self._radios[node] = usrp = VirtualUsrp(
+            peer[:-1], self._post, arguments, self.samp_rate, hold_rate, self._waits
+        )
+        self._say(f"Node {node} has joined, on a virtual {usrp.model.name}")
 
-    def _unseat(self, node: str, why: str) -> None:
-        del self._seats[node]
+    def _check_free(self, node: str) -> None:
+        if node not in NODES:
+            raise InputError(f"the air has nodes {' and '.join(NODES)} only")
+        self._probe()
+        if node in self._radios:
+            raise InputError(f"another station is node {node} already: make one of them the other")
+
+    def _hold_rate(self, node: str, rate: float) -> None:
+        if not math.isclose(rate, self.samp_rate):
+            if self._has_fixed_rate or self._rate_holders - {node}:
+                raise InputError(
+                    f"the air runs at {self.samp_rate:.10g} samples a second, and this station at "
+                    f"{rate:.10g}; give the air and both nodes one --samp-rate"
+                )
+            self._propagation = self._propagation_at(checks.positive("samp_rate", rate))
+            self._say(f"The air now runs at {rate / 1e6:g} MS/s, for node {node}")
+        self._rate_holders.add(node)
+
+    def _query(self, body: bytes) -> dict[str, Any]:
+        """Gives the status, after injecting any fault that it names."""
+        try:
+            if fault := json.loads(body):
+                node, name, samples = fault
+                if not isinstance(usrp := self._radios.get(node), VirtualUsrp):
+                    raise InputError(f"no virtual USRP is on the air as node {node}")
+                usrp.inject(name, samples)
+        except (TypeError, ValueError) as error:
+            raise InputError(str(error)) from None
+        return self.status()
+
+    def _probe(self) -> None:
+        self._probed_at = time.monotonic()
+        for node in [node for node, radio in self._radios.items() if not radio.is_connected()]:
+            self._remove(node, "has left")
+
+    def _give_up(self, nodes: list[str]) -> None:
+        why = f"has not answered for {PATIENCE_S:g} s"
+        for node in nodes:
+            if self._radios[node].give_up():
+                self._say(f"Node {node} {why}, and the clock goes on without it")
+            else:
+                self._remove(node, why)
+
+    def _remove(self, node: str, why: str) -> None:
+        self._departed[node] = self._radios.pop(node).status() | {"present": False}
+        self._rate_holders.discard(node)
         self._say(f"Node {node} {why}")
-
-    def _pace(self, step_s: float) -> None:
-        now = time.monotonic()
-        self.time_s += step_s
-        self._due = max(self._due + step_s, now - _CATCH_UP_S)
-        time.sleep(max(self._due - now, 0))
-        since, time_then_s = self._window
-        if now - since < _SPEED_WINDOW_S:
-            return
-        speed, self._window = (self.time_s - time_then_s) / (now - since), (now, self.time_s)
-        if speed < _SLOW and not self._is_slow:
-            self._is_slow = True
-            self._warn(
-                f"the air runs at {speed:.2g} of real time, and the stations with it; nothing is "
-                "lost, but a lower --samp-rate would keep up"
-            )
-        elif speed > _KEEPING_UP and self._is_slow:
-            self._is_slow = False
-            self._warn("the air keeps up with real time again")

@@ -1,22 +1,21 @@
-"""What a node needs of a running station, and a station that runs on the air."""
+"""What a node needs of a running station, and the station's block in a flowgraph that gives it."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
-import numpy as np
+from gnuradio import gr
 
-from ..dsp import InputError, Station
-from . import wire
-
-_RETRY_MS = 250
+from ..blocks import station
 
 
 class Link(Protocol):
-    time_s: float
-    """How much signal has been received."""
+    @property
+    def time_s(self) -> float:
+        """How much signal has been received."""
 
-    def advance(self) -> None:
-        """Lets a little time pass."""
+    def check(self) -> None:
+        """Raises whatever has ended the link."""
 
     def send(self, payload: bytes) -> bool: ...
 
@@ -25,60 +24,36 @@ class Link(Protocol):
     def status(self) -> dict[str, Any]: ...
 
 
-class AirLink:
-    """Waits for the air, takes its sample rate, and joins it again whenever it has been away.
+class StationLink:
+    """A subclass connects the block to its radio.
 
-    Args:
-        socket: From `wire.opened`.
-        make_station: Is given the sample rate.
-        on_wait: Is called once, if the air is not there at first.
-        reference: Whether to ask for a reference receiver's samples too.
+    Attributes:
+        parts: Those whose `failure` ends the link.
     """
 
-    def __init__(
-        self,
-        socket: Any,
-        node: str,
-        make_station: Callable[[float], Station],
-        on_wait: Callable[[], None],
-        reference: bool = False,
-    ) -> None:
-        self._socket, self.time_s, self._silences = socket, 0.0, 0
-        while (answer := self._next(wire.ASK))[:1] != wire.RATE or len(answer) != 9:
-            if self._silences == 4:
-                on_wait()
-        (self._rate,) = wire.RATE_BODY.unpack(answer[1:])
-        self._station = station = make_station(self._rate)
-        self.send, self.take = station.send, station.take
-        body = wire.JOIN_BODY.pack(node.encode(), station.lead_samples, self._rate, reference)
-        self._join, self._channels = wire.JOIN + body, 1 + reference
-        wire.post(socket, self._join)
+    def __init__(self, block: station, samp_rate: float) -> None:
+        self._station, self._rate, self.send, self.take = block, samp_rate, block.send, block.take
+        block.logs_failure = False
+        self.flowgraph = gr.top_block("fdgfdm node")
+        self.parts: list[Any] = [block]
 
-    def advance(self) -> None:
-        message = self._next(self._join)
-        if message[:1] == wire.REFUSAL:
-            why = "".join(filter(str.isprintable, message[1:200].decode(errors="replace")))
-            raise InputError(f"the air refuses this station: {why}")
-        if message[:1] == wire.SAMPLES and (count := (len(message) - 1) // 8 // self._channels):
-            received = np.frombuffer(message[1:], "<c8", count * self._channels)
-            tx = self._station.process(*received.reshape(self._channels, count))
-            wire.post(self._socket, wire.SAMPLES + tx.astype("<c8").tobytes())
-            self.time_s += count / self._rate
+    @property
+    def time_s(self) -> float:
+        return self._station.nitems_read(0) / self._rate
+
+    def check(self) -> None:
+        for part in self.parts:
+            if part.failure is not None:
+                raise part.failure
 
     def status(self) -> dict[str, Any]:
-        status: dict[str, Any] = {**self._station.status()}
-        if self._silences >= 8:
-            # The station's time stands still, so its own figures would stay healthy.
-            counts = {key: value for key, value in status.items() if isinstance(value, int)}
-            cause = "the air has stopped, or waits for the other station"
-            return counts | {"state": "no samples", "far_end": "down", "cause": cause}
-        return status
+        return self._station.status()
 
-    def _next(self, reminder: bytes) -> bytes:
-        """The air's next message. If there is none for a while, it may be a new air."""
-        if self._socket.poll(_RETRY_MS):
-            self._silences = 0
-            return self._socket.recv()
-        self._silences += 1
-        wire.post(self._socket, reminder)
-        return b""
+    @contextmanager
+    def running(self) -> Iterator[Link]:
+        self.flowgraph.start()
+        try:
+            yield self
+        finally:
+            self.flowgraph.stop()
+            self.flowgraph.wait()

@@ -9,6 +9,8 @@ from .link import Link
 from .ports import Port
 
 _REPORT_S = 0.5
+# The port wakes the loop for packets to send. Those that have arrived wait this long at most.
+_WAIT_S = 0.005
 
 
 def run_node(
@@ -18,7 +20,8 @@ def run_node(
     while True:
         since, time_then_s, is_over = time.monotonic(), link.time_s, False
         while not is_over and time.monotonic() - since < _REPORT_S:
-            link.advance()
+            port.wait(_WAIT_S)
+            link.check()
             port.pump(link)
             is_over = port.is_done or link.time_s >= seconds
         status = {

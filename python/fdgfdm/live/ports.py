@@ -3,10 +3,12 @@
 import fcntl
 import os
 import re
+import select
 import socket
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Protocol
 
 from ..dsp import InputError
@@ -18,6 +20,9 @@ from .link import Link
 _LOOPBACK = "127.0.0.1"
 # From linux/if_tun.h.
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+# From asm/socket.h and linux/sock_diag.h: the last of nine counters is the socket's drops.
+_SO_MEMINFO, _MEMINFO = 55, struct.Struct("9I")
+_TX_DROPS_COLUMN = 11  # of /proc/net/dev
 # So that a flood cannot keep the station from its samples.
 _MOST_READS = 256
 
@@ -26,6 +31,9 @@ class Port(Protocol):
     @property
     def is_done(self) -> bool: ...
 
+    def wait(self, seconds: float) -> None:
+        """Sleeps so long, or until it has a packet to send."""
+
     def pump(self, link: Link) -> None:
         """Moves what is ready, both ways."""
 
@@ -33,18 +41,31 @@ class Port(Protocol):
 
 
 class Datagrams:
-    """Drops what the station's queue refuses, as a router does: to hold it would add delay."""
+    """Drops what the station's queue refuses, as a router does: to hold it would add delay.
+
+    Args:
+        descriptor: Gives a packet a read.
+        kernel_drops: Counts those that found the kernel's queue full, and were never read.
+    """
 
     is_done = False
 
-    def __init__(self, read: Callable[[int], bytes], write: Callable[[bytes], object]) -> None:
-        self._read, self._write = read, write
+    def __init__(
+        self, descriptor: int, write: Callable[[bytes], object], kernel_drops: Callable[[], int]
+    ) -> None:
+        self._descriptor, self._write, self._kernel_drops = descriptor, write, kernel_drops
         self._refused = self._unwritten = 0
+        self._earlier_drops = kernel_drops()
+        self._poll = select.poll()
+        self._poll.register(descriptor, select.POLLIN)
+
+    def wait(self, seconds: float) -> None:
+        self._poll.poll(1e3 * seconds)
 
     def pump(self, link: Link) -> None:
         for _ in range(_MOST_READS):
             try:
-                packet = self._read(MAX_PACKET_BYTES + 1)
+                packet = os.read(self._descriptor, MAX_PACKET_BYTES + 1)
             except BlockingIOError:
                 break
             self._refused += len(packet) > MAX_PACKET_BYTES or not link.send(packet)
@@ -55,7 +76,11 @@ class Datagrams:
                 self._unwritten += 1
 
     def status(self) -> dict[str, Any]:
-        return {"packets_refused": self._refused, "packets_unwritten": self._unwritten}
+        return {
+            "packets_refused": self._refused,
+            "packets_dropped": max(self._kernel_drops() - self._earlier_drops, 0),
+            "packets_unwritten": self._unwritten,
+        }
 
 
 @contextmanager
@@ -68,7 +93,9 @@ def udp(port_in: int, port_out: int) -> Iterator[Datagrams]:
         with naming(f"UDP port {port_in}"):
             port.bind(source)
         port.setblocking(False)
-        yield Datagrams(port.recv, lambda packet: port.sendto(packet, target))
+        yield Datagrams(
+            port.fileno(), lambda packet: port.sendto(packet, target), lambda: _socket_drops(port)
+        )
 
 
 @contextmanager
@@ -82,6 +109,22 @@ def tun(name: str) -> Iterator[Datagrams]:
         with naming(f"TUN device {name} (to make one takes CAP_NET_ADMIN)"):
             request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
             fcntl.ioctl(device, _TUNSETIFF, request)
-        yield Datagrams(lambda size: os.read(device, size), lambda packet: os.write(device, packet))
+        yield Datagrams(device, lambda packet: os.write(device, packet), lambda: _tun_drops(name))
     finally:
         os.close(device)
+
+
+def _socket_drops(port: socket.socket) -> int:
+    try:
+        return _MEMINFO.unpack(port.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[-1]
+    except (OSError, struct.error):  # a kernel that does not count them
+        return 0
+
+
+def _tun_drops(name: str) -> int:
+    """/sys may show another network namespace's devices, and /proc never does."""
+    for line in Path("/proc/net/dev").read_text().splitlines():
+        device, _, counts = line.partition(":")
+        if device.strip() == name:
+            return int(counts.split()[_TX_DROPS_COLUMN])
+    return 0

@@ -6,8 +6,10 @@ missed a piece, or that the file is too large. So either end may start again at 
 """
 
 import hashlib
+import math
 import secrets
 import struct
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -109,9 +111,14 @@ class Transfer:
         self._ends = {name: end for name, end in (("sent", sender), ("received", receiver)) if end}
         self._answers: deque[bytes] = deque(maxlen=4)
         self._whole_at_s = self._busy_at_s = 0.0
+        self._time_s, self._unwanted_at_s = 0.0, -math.inf
         self.is_done = False
 
+    def wait(self, seconds: float) -> None:
+        time.sleep(seconds)
+
     def pump(self, link: Link) -> None:
+        self._time_s = link.time_s
         for packet in link.take():
             if len(packet) >= _HEADER.size and packet.startswith(_MARK):
                 _, kind, attempt, offset = _HEADER.unpack_from(packet)
@@ -133,6 +140,10 @@ class Transfer:
             status[f"{name}_bytes"] = end.size
             if end.is_done:
                 status[f"{name}_sha256"] = end.hash.hexdigest()
+        if self._time_s < self._unwanted_at_s + 3 * _REPEAT_S:
+            status["port_warning"] = (
+                "the far end is sending a file too, and this node has no --receive to take it"
+            )
         return status
 
     @property
@@ -141,7 +152,9 @@ class Transfer:
 
     def _hear(self, kind: int, attempt: int, offset: int, body: bytes) -> None:
         if kind in (Kind.PIECE, Kind.HASH):
-            if self._receiver and (answer := self._receiver.hear(kind, attempt, offset, body)):
+            if not self._receiver:
+                self._unwanted_at_s = self._time_s
+            elif answer := self._receiver.hear(kind, attempt, offset, body):
                 self._answers.append(answer)
         elif self._sender:
             self._sender.hear(kind, attempt, body)

@@ -91,6 +91,11 @@ class LinkChannel(SignalPath[Stage]):
         )
         self._coupler = self._multipath(near, taps, 0, "reference")
         self._reference_rx = RxChain(near, seed_for(self._seed, "reference"), is_first=False)
+        self.set_tx_gains(1, 1)
+
+    def set_tx_gains(self, own: float, far: float) -> None:
+        """Scales what each amplifier radiates, as an amplitude. Its distortion stays as it was."""
+        self._tx_gains = np.float32(checks.number("own", own)), np.float32(checks.number("far", far))
 
     def set_scenario(self, scenario: Scenario) -> None:
         """The delays and the clock offset stay as they were at construction."""
@@ -127,6 +132,9 @@ class LinkChannel(SignalPath[Stage]):
             arriving, _ = self._far_tx.process(arriving)
         arriving = self._desired_cfo.process(self._channels["desired"].process(arriving))
         radiated, _ = self._tx.process(self._loop.process(sent))
+        for signal, gain in zip((radiated, arriving), self._tx_gains, strict=True):
+            if gain != 1:
+                signal *= gain
         phasors = self._rx_oscillator.phasors(len(sent))
         phasors = self._rx_cfo.process(self._oscillator_lag.process(phasors))
         incident = self._channels["si"].process(radiated) + arriving

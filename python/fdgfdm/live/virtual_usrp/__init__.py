@@ -1,0 +1,1 @@
+"""The virtual USRP's behaviour. The UHD module `type=fdgfdm` only carries its messages."""
