@@ -2,12 +2,16 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
+import namespace
 import pytest
 from gnuradio.fdgfdm import _kernels
+from gnuradio.fdgfdm.live import uhd_module
 from hypothesis import settings
+from virtual_air import running_air
 
 from support import BUILD_DIR, TIME_LIMIT_S
 
@@ -23,6 +27,37 @@ def pytest_sessionstart():
     _kernels.plan_repeatably()
     if not (BUILD_DIR / "CMakeCache.txt").exists():
         pytest.exit(f"{_kernels.__file__} hides the build under test; uninstall that copy first")
+
+
+def pytest_collection_finish(session):
+    """A process with threads cannot change its namespace, so the tests start again in a new one."""
+    opens_a_device = any(
+        "loopback_only" in item.fixturenames or item.get_closest_marker("opens_a_device")
+        for item in session.items
+    )
+    if opens_a_device and not namespace.is_entered() and namespace.can_be_made():
+        session.config.pluginmanager.getplugin("capturemanager").stop_global_capturing()
+        namespace.start_again("-m", "pytest", *session.config.invocation_params.args)
+
+
+@pytest.fixture(scope="session")
+def loopback_only():
+    """For each test that opens a UHD device, so that UHD cannot reach a radio on the network."""
+    if not namespace.is_entered():
+        pytest.skip("this system gives no network namespace")
+    namespace.prepare()
+
+
+@pytest.fixture
+def start_air(loopback_only, tmp_path_factory):
+    """Gives a function that starts an air for virtual USRPs. It ends with the test."""
+    pytest.importorskip("gnuradio.uhd")
+    if not uhd_module.PATH.exists():
+        pytest.skip("this build has no virtual USRP")
+    with ExitStack() as stack:
+        yield lambda *flags, **options: stack.enter_context(
+            running_air(tmp_path_factory.mktemp("air"), *flags, **options)
+        )
 
 
 @pytest.fixture(params=_kernels.vector_paths())

@@ -10,13 +10,8 @@ import runpy
 import sys
 import threading
 import time
-from pathlib import Path
 
 steps_path, script_path = sys.argv.pop(), sys.argv.pop()
-if "uhd" in Path(script_path).read_text():
-    import uhd_stand_in
-
-    uhd_stand_in.install()
 plan, script = runpy.run_path(steps_path), runpy.run_path(script_path)
 sys.argv += map(str, plan.get("prepare", list)())
 

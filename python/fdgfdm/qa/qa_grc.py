@@ -28,15 +28,18 @@ FILLED_IN = {
     "fdgfdm_demodulator": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
     "fdgfdm_ideal_csi": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
 }
+NEED_A_USRP = ("fdgfdm_usrp_duplex", "fdgfdm_gain_control")
 
 
 def variants():
     for key, definition in DEFINITIONS.items():
-        yield pytest.param(key, {}, id=key)
+        marks = [pytest.mark.opens_a_device] * (key in NEED_A_USRP)
+        yield pytest.param(key, {}, id=key, marks=marks)
         for field in definition["parameters"]:
             for option in field.get("options", []):
                 if option != field["default"]:
-                    yield pytest.param(key, {field["id"]: option}, id=f"{key}-{option}")
+                    settings = {field["id"]: option}
+                    yield pytest.param(key, settings, id=f"{key}-{option}", marks=marks)
 
 
 @pytest.fixture(scope="module")
@@ -89,20 +92,17 @@ def place(platform, key, settings):
     return flowgraph, block
 
 
-def top_block(key):
+@pytest.fixture
+def usrp(start_air):
+    return start_air().open("x310")
+
+
+def top_block(key, request):
     """With the radio's blocks that some others name."""
     flowgraph = gr.top_block()
     flowgraph.set_block = lambda _: None
-    if key in ("fdgfdm_usrp_duplex", "fdgfdm_gain_control"):
-        pytest.importorskip("gnuradio.uhd")
-        from uhd_stand_in import stand_in
-
-        uhd = stand_in("x310")
-        streams = uhd.stream_args(cpu_format="fc32", channels=[0])
-        flowgraph.radio_rx, flowgraph.radio_tx = (
-            uhd.usrp_source("", streams),
-            uhd.usrp_sink("", streams),
-        )
+    if key in NEED_A_USRP:
+        flowgraph.radio_rx, flowgraph.radio_tx = request.getfixturevalue("usrp")
     return flowgraph
 
 
@@ -130,10 +130,10 @@ def test_grc_offers_every_argument(name):
 
 
 @pytest.mark.parametrize(("key", "settings"), list(variants()))
-def test_the_generated_code_makes_the_block_that_grc_draws(platform, key, settings):
+def test_the_generated_code_makes_the_block_that_grc_draws(platform, key, settings, request):
     flowgraph, block = place(platform, key, settings)
     assert not complaints(block)
-    scope = dict(flowgraph.namespace, self=top_block(key))
+    scope = dict(flowgraph.namespace, self=top_block(key, request))
     if block.is_variable:
         exec(block.templates.render("var_make"), scope)
         assert repr(scope["block"]) == repr(flowgraph.namespace["block"])

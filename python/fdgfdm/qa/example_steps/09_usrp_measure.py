@@ -1,10 +1,9 @@
-from radio_usrp_steps import RX_GAIN, TX_GAIN, after, device, miss_the_start, recovers
-from uhd_device import LOOP_DELAY
+from radio_usrp_steps import DEVICE, RX_GAIN, TX_GAIN, after, air, recovers
+from virtual_air import LOOP_DELAY
 
 
 def prepare():
-    miss_the_start()
-    return ["--max-tx-gain", TX_GAIN]
+    return [*DEVICE, "--max-tx-gain", TX_GAIN]
 
 
 def steps(tb):
@@ -15,6 +14,6 @@ def steps(tb):
 
     yield lambda: tb.gains.status()["state"] == "set"
     found = tb.gains.status()
-    assert found["tx_gain_db"] == device.highest_tx_gain == TX_GAIN, found
+    assert found["tx_gain_db"] == air.radio()["highest_tx_gain_db"] == TX_GAIN, found
     assert abs(found["rx_gain_db"] - RX_GAIN) <= 4, found
     yield from recovers(tb.canceller.status, works)

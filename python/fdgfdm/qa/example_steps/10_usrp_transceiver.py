@@ -1,9 +1,8 @@
-from radio_usrp_steps import GAINS, miss_the_start, recovers
+from radio_usrp_steps import DEVICE_AND_GAINS, recovers
 
 
 def prepare():
-    miss_the_start()
-    return GAINS
+    return DEVICE_AND_GAINS
 
 
 def steps(tb):

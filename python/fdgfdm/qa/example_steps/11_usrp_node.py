@@ -1,12 +1,11 @@
 from radio_steps import Datagrams
-from radio_usrp_steps import GAINS, miss_the_start, node_steps
+from radio_usrp_steps import DEVICE_AND_GAINS, node_steps
 
 datagrams = Datagrams()
 
 
 def prepare():
-    miss_the_start()
-    return [*datagrams.flags(), *GAINS]
+    return [*datagrams.flags(), *DEVICE_AND_GAINS]
 
 
 def steps(tb):
