@@ -45,14 +45,13 @@ def configure(source: Any, sink: Any, samp_rate: float, device_args: str) -> Non
                 "and the source two each, with a Null Source or a Null Sink on the spare one"
             )
         # Left to itself, UHD moves the clock inside start(), and the device's time with it.
+        source.set_samp_rate(samp_rate)
         source.set_clock_rate(_b2x0_clock(source.get_clock_rate(), samp_rate, receives))
+    clock_hz = source.get_clock_rate()
+    _check_rate(clock_hz / max(round(clock_hz / samp_rate), 1), samp_rate)
     for end in (source, sink):
         end.set_samp_rate(samp_rate)
-        if abs((rate := end.get_samp_rate()) / samp_rate - 1) > _RATE_TOLERANCE:
-            raise InputError(
-                f"the USRP gives {rate:.10g} samples a second, not {samp_rate:.10g}; choose a rate "
-                "that divides its master clock, or add master_clock_rate=... to its arguments"
-            )
+        _check_rate(end.get_samp_rate(), samp_rate)
         # A B2x0's filters are as wide as its master clock, from each change of that clock on.
         for channel in range(receives * is_b2x0):
             width_hz = end.get_bandwidth_range(channel).clip(_BANDWIDTH_RATIO * samp_rate, False)
@@ -69,10 +68,12 @@ def tune(source: Any, sink: Any, center_freq: float) -> None:
     channels = [(end, each) for end in (source, sink) for each in range(_channel_count(end))]
     for end, channel in channels:
         span = end.get_freq_range(channel)
-        if not max(span.start(), 0) <= asked_hz <= span.stop():
+        # UHD's range includes the digital shift, and so reaches below 0 Hz on an X310.
+        lowest_hz = max(span.start(), end.get_samp_rate() / 2)
+        if not lowest_hz <= asked_hz <= span.stop():
             raise InputError(
                 f"a carrier of {asked_hz:g} Hz is beyond the device's range of "
-                f"{max(span.start(), 0) / 1e6:g} to {span.stop() / 1e6:g} MHz; give it in Hz"
+                f"{lowest_hz / 1e6:g} to {span.stop() / 1e6:g} MHz; give it in Hz"
             )
     for end, channel in channels:
         end.set_center_freq(asked_hz, channel)
@@ -110,6 +111,14 @@ def read_back(source: Any, sink: Any) -> dict[str, Any]:
         settings[f"{side}_bandwidth_hz"] = end.get_bandwidth(0)
         settings[f"{side}_antenna"] = end.get_antenna(0)
     return settings
+
+
+def _check_rate(rate: float, asked_rate: float) -> None:
+    if abs(rate / asked_rate - 1) > _RATE_TOLERANCE:
+        raise InputError(
+            f"the USRP gives {rate:.10g} samples a second, not {asked_rate:.10g}; choose a rate "
+            "that divides its master clock, or add master_clock_rate=... to its arguments"
+        )
 
 
 def _channel_count(end: Any) -> int:

@@ -79,7 +79,6 @@ def on_usrp(
         source = uhd.usrp_source(arguments, uhd.stream_args(cpu_format="fc32", channels=channels))
         sink = uhd.usrp_sink(arguments, uhd.stream_args(cpu_format="fc32", channels=channels), "")
         for end, antenna in ((source, "RX2"), (sink, "TX/RX")):
-            end.set_samp_rate(samp_rate)
             for channel in channels:
                 end.set_antenna(antenna, channel)
         link = UsrpLink(
@@ -96,5 +95,8 @@ def on_usrp(
     except (RuntimeError, LookupError, ValueError) as error:
         cause = str(error).removeprefix("RuntimeError: ")
         raise InputError(f"the USRP {device!r}: {cause}") from None
-    with link.running():
-        yield link
+    try:
+        with link.running():
+            yield link
+    finally:
+        sink.set_log_level("off")  # its thread outlives the run, and logs to standard output

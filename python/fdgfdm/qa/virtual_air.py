@@ -50,8 +50,11 @@ class RemoteAir:
             uhd.usrp_sink(arguments, uhd.stream_args(cpu_format, channels=range(sends)), ""),
         )
 
+    def status(self):
+        return control.air_status(self.address)
+
     def radio(self, node="a"):
-        return control.air_status(self.address)["nodes"][node]
+        return self.status()["nodes"][node]
 
     def inject(self, fault, samples=control.DEFAULT_FAULT_SAMPLES):
         control.inject("a", fault, samples, self.address)

@@ -161,7 +161,7 @@ def test_a_b210s_filters_are_twice_the_rate_as_far_as_they_go(air, rate, width_h
 @pytest.mark.parametrize("device_args", ["", "tracking_cals=RX_QEC", "addr=x, tracking_cals=OFF"])
 def test_an_n310_is_refused_while_its_tracking_is_on(device_args):
     end = Mock(**{"get_usrp_info.return_value": {"mboard_id": "n310"}})
-    end.get_samp_rate.return_value = 1e6
+    end.get_samp_rate.return_value, end.get_clock_rate.return_value = 1e6, 125e6
     end.input_signature.return_value = end.output_signature.return_value = gr.io_signature(1, 1, 8)
     if device_args.endswith("OFF"):
         fdgfdm.usrp_duplex(gr.top_block(), end, end, 1e6, device_args=device_args)

@@ -1,11 +1,13 @@
+from gnuradio.fdgfdm.live.virtual_usrp.models import MODELS
 from radio_steps import Datagrams
-from radio_usrp_steps import DEVICE, RX_GAIN, TX_GAIN, air, station_steps
+from radio_usrp_steps import DEVICE, MODEL, RX_GAIN, TX_GAIN, air, station_steps
 
 datagrams = Datagrams()
 
 
 def prepare():
-    return [*datagrams.flags(), *DEVICE, "--tx-gain", TX_GAIN, "--rx-gain", RX_GAIN + 18]
+    too_high_db = min(RX_GAIN + 18, MODELS[MODEL].rx_range_db)
+    return [*datagrams.flags(), *DEVICE, "--tx-gain", TX_GAIN, "--rx-gain", too_high_db]
 
 
 def steps(tb):

@@ -146,6 +146,38 @@ def test_the_air_ignores_nonsense_and_says_that_it_is_slow(start, tmp_path):
     assert "of real time" in air.stderr.readline()
 
 
+def test_a_second_air_on_one_address_is_refused(start, tmp_path):
+    assert "The air is at" in start(*AIR).stdout.readline()
+    assert "in use" in refusal(*AIR, cwd=tmp_path)
+    assert command_json(*AIR[:3], "--status", cwd=tmp_path)["nodes"] == {}
+
+
+def test_two_nodes_that_only_send_say_so(start, tmp_path):
+    (tmp_path / "file").write_text("text")
+    start(*AIR)
+    for each in [start(*node(name, "--send", "file")) for name in "ab"]:
+        until(lambda each=each: "no --receive" in each.stdout.readline())
+
+
+def test_each_datagram_of_a_flood_is_counted(start, tmp_path):
+    port_in, log = free_port(), tmp_path / "a.jsonl"
+    start(*AIR)
+    a = start(*node("a", "--port-in", port_in, "--port-out", free_port(), "--log", log))
+    until(lambda: last_line(log))
+    a.send_signal(signal.SIGSTOP)
+    with listener() as user:
+        for _ in range(5000):
+            user.sendto(bytes(9000), ("127.0.0.1", port_in))  # too long, so that none is queued
+    a.send_signal(signal.SIGCONT)
+
+    def counts():
+        status = json.loads(last_line(log))
+        return status["packets_dropped"], status["packets_refused"]
+
+    until(lambda: sum(counts()) == 5000)
+    assert min(counts()) > 0
+
+
 def test_the_air_is_never_faster_than_the_clock(tmp_path):
     assert command_json(*AIR, "--seconds", 0.5, cwd=tmp_path)["speed"] < 1.1
 
@@ -170,6 +202,9 @@ def test_a_tun_device_carries_only_ip(start, tmp_path):
     [
         (("air", "--address", "ipc://kept"), "not a socket"),
         (("air", "--address", "52000"), "not an address"),
+        (("air", "--address", "ipc://none", "--inject", "a"), "not like"),
+        (("air", "--address", "ipc://none", "--status", "--r-db", 30), "change no setting"),
+        (node("a", "--model", "missing"), "missing"),
         (node("a", "--tun", "fd0", "--send", "kept"), "choose one"),
         (node("a", "--send", "missing"), "missing"),
         (node("a", "--send", "kept", "--receive", "kept"), "also an input"),
