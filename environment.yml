@@ -28,6 +28,8 @@ dependencies:
   - fftw
   - pybind11
   - pip
+  - libboost-headers  # these two for the virtual USRP, with the headers in gnuradio-uhd's uhd
+  - zeromq
   # To test.
   - pytest
   - hypothesis

@@ -5,7 +5,8 @@ build=${FDGFDM_BUILD_DIR:-$root/build}
 
 build_packages=(gnuradio cmake make g++ libfftw3-dev pybind11-dev python3-dev python3-numpy
     python3-scipy python3-matplotlib python3-rich python3-h5py python3-jsonschema python3-pip
-    python3-charset-normalizer python3-threadpoolctl python3-tomlkit python3-zmq libopenblas0)
+    python3-charset-normalizer python3-threadpoolctl python3-tomlkit python3-zmq libopenblas0
+    libuhd-dev libboost-dev libzmq3-dev)
 
 # Elsewhere, and in a conda environment, nothing is installed: CMake lists what is missing.
 uses_debian_packages() {

@@ -18,6 +18,7 @@ from typing import Any
 from .. import __version__, _kernels
 from ..dsp.core.checks import InputError
 from ..files import sigmf_format
+from ..live import uhd_module
 from . import installation
 from .installation import BLOCK_FILES, BLOCKS, PACKAGE_DIR, REBUILD, install_command
 from .report import Report
@@ -48,6 +49,14 @@ try:
 except TypeError:  # later releases of 3.10
     platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
 print(os.pathsep.join(platform.config.block_paths))
+"""
+# A module that was built for another UHD would register with a library that nobody asks.
+_UHD_MODULE = f"""
+import ctypes, re
+from gnuradio import uhd
+ctypes.CDLL({str(uhd_module.PATH)!r})
+libraries = set(re.findall(r"\\S*/libuhd\\.so\\S*", open("/proc/self/maps").read()))
+assert len(libraries) == 1, f"they use different libraries, {{' and '.join(sorted(libraries))}}"
 """
 _LOOPBACK = f"""
 import gnuradio, numpy as np
@@ -100,6 +109,7 @@ def _checks() -> Iterator[Check]:
         yield _grc_import()
         yield _grc_blocks()
         yield _loopback()
+        yield _virtual_usrp()
 
 
 def _interpreter() -> Check:
@@ -192,6 +202,16 @@ def _loopback() -> Check:
     ok = float(answer) < _MAX_LOOPBACK_ERROR_DB
     detail = f"symbols pass through the modem with an error of {float(answer):.0f} dB"
     return Check("loopback", ok, detail, None if ok else REBUILD)
+
+
+def _virtual_usrp() -> Check:
+    """It is optional, so its absence is no fault. Loading it opens no device."""
+    if not uhd_module.PATH.exists():
+        return Check("virtual_usrp", True, f"absent; to rehearse for a USRP, {uhd_module.REMEDY}")
+    ran, answer = _ask([sys.executable], _UHD_MODULE)
+    if not ran:
+        return Check("virtual_usrp", False, f"does not load beside gr-uhd: {answer}", REBUILD)
+    return Check("virtual_usrp", True, f"type=fdgfdm, from {uhd_module.PATH}")
 
 
 def _prepend(variable: str, folder: Path) -> str:

@@ -39,7 +39,6 @@ _STATION_FLAGS = (
     "lead_samples",
     "queue_s",
     "passes",
-    "model",
 )
 
 
@@ -97,7 +96,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     seconds = link_options.seconds_from(args)
     settings = {name: getattr(args, name) for name in _STATION_FLAGS}
-    station(**settings)  # to refuse bad settings before any waiting
+    if args.model is not None:
+        settings["model"] = Path(args.model)
+    station(**settings, realtime=False)  # to refuse bad settings before any waiting
     if args.log is not None:
         check_output(args.log, (), filter(None, [args.send]))
         if args.receive and Path(args.log).resolve() == Path(args.receive).resolve():

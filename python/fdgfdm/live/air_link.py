@@ -1,5 +1,6 @@
 """The station's block on the air's own radio, which waits for it."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,6 +36,17 @@ class _AirSource(Block, gr.sync_block):
         wire.post(socket, join)
 
     def work(self, input_items: Buffers, output_items: Buffers) -> int:
+        """GNU Radio rests a source that gives nothing, so this stays until it has samples."""
+        give_up = time.monotonic() + _RETRY_MS / 1000
+        while not (count := min(len(body := self._next()) // 8 // len(output_items), wire.BLOCK_LEN)):
+            if time.monotonic() > give_up:
+                return 0
+        for row, out in enumerate(output_items):
+            out[:count] = np.frombuffer(body, "<c8", count, 8 * row * count)
+        return count
+
+    def _next(self) -> bytes:
+        """The samples of the air's next message, if it has any."""
         ready = dict(self._poller.poll(_RETRY_MS))
         if not ready:
             wire.post(self._socket, self._join)
@@ -43,12 +55,7 @@ class _AirSource(Block, gr.sync_block):
         message = self._socket.recv() if self._socket in ready else b""
         if message[:1] == wire.REFUSAL:
             raise InputError(f"the air refuses this station: {wire.refusal_in(message)}")
-        if message[:1] != wire.SAMPLES:
-            return 0
-        count = min((len(message) - 1) // 8 // len(output_items), wire.BLOCK_LEN)
-        for row, out in enumerate(output_items):
-            out[:count] = np.frombuffer(message, "<c8", count, 1 + 8 * row * count)
-        return count
+        return message[1:] if message[:1] == wire.SAMPLES else b""
 
 
 class _AirSink(Block, gr.sync_block):

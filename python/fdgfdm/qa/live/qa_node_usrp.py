@@ -76,7 +76,13 @@ def test_the_greetings_command_gives_a_link_with_the_scenarios_r(start_air, tmp_
         wait_until(lambda: all(health(log).get("far_end") == "up" for log in logs))
         user.sendto(b"hello", ("127.0.0.1", 52001))
         assert user.recv(99) == b"hello"
-        wait_until(lambda: abs(health(logs[0]).get("r_db", 0) - 15) < 2)
+
+        def measures_r():  # which takes both ends sending at once
+            for port in (52001, 52003) * 20:
+                user.sendto(bytes(1400), ("127.0.0.1", port))
+            return abs(health(logs[0]).get("r_db", 0) - 15) < 2
+
+        wait_until(measures_r)
     status = health(logs[0])
     took = {"device": "B210", "samp_rate": 1e6, "master_clock_hz": 32e6, "tx_gain_db": 80}
     took |= {"tx_freq_hz": 2.4e9, "rx_freq_hz": 2.4e9, "rx_bandwidth_hz": 2e6, "rx_gain_db": 39}
