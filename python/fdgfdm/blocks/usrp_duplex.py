@@ -76,11 +76,18 @@ class usrp_duplex(Block, gr.basic_block):
         configure(source, sink, self._rate, device_args)
         if center_freq is not None:
             tune(source, sink, center_freq)
-        for end, name, gains in ((source, "rx_gain_db", rx_gain_db), (sink, "tx_gain_db", tx_gain_db)):
+        for end, name, gains in (
+            (source, "rx_gain_db", rx_gain_db),
+            (sink, "tx_gain_db", tx_gain_db),
+        ):
             if gains is not None:
                 set_gains(end, name, gains)
         super().__init__(ports, ports)
         self._sink = sink
+        # Until its start time the source gives nothing, and GNU Radio then rests it for 250 ms at a
+        # time. The first samples would be up to that late, which is many leads.
+        if hasattr(source, "set_blkd_input_timer_value"):
+            source.set_blkd_input_timer_value(1)
         self._source, self._timed = source, (source, sink) if streams else (source,)
         self._watch: SourceWatch | None = None
         self.burst_restarts = 0

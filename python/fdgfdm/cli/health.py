@@ -1,6 +1,7 @@
 """A node's health, as a table that a terminal redraws and as JSON lines."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -93,9 +94,11 @@ def showing(
                 return
             news = [f"far end {status.get('far_end', 'down')}"]
             news += [status[key] for key in _COMPLAINTS if key in status]
-            for text in news:
-                if text not in said:
+            # A complaint is no news if only its figures have changed.
+            wordings = [re.sub(r"[\d.]+", "", text) for text in news]
+            for text, wording in zip(news, wordings, strict=True):
+                if wording not in said:
                     report.say(f"{status['time']} node {node}: {text}")
-            said[:] = news
+            said[:] = wordings
 
         yield show

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import zmq
-
 from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.mac.station import MAX_LEAD_SAMPLES
@@ -120,10 +118,9 @@ class Air:
 
     def _serve(self) -> None:
         for _ in range(_MOST_MESSAGES):
-            try:
-                peer, message, *_ = self._socket.recv_multipart(zmq.DONTWAIT)
-            except zmq.Again:
+            if (arrival := wire.fetch(self._socket)) is None:
                 break
+            peer, message = arrival
             try:
                 self._hear(peer, message)
             except InputError as error:
@@ -148,7 +145,9 @@ class Air:
 
     def _radio_of(self, peer: bytes) -> Radio | None:
         """A USRP's peer is what the identities of its host's sockets share."""
-        return next((each for each in self._radios.values() if each.peer in (peer, peer[:-1])), None)
+        return next(
+            (each for each in self._radios.values() if each.peer in (peer, peer[:-1])), None
+        )
 
     def _join_station(
         self, peer: bytes, node: str, lead_samples: int, rate: float, reference: bool

@@ -7,8 +7,8 @@ from ..dsp.core import checks
 
 # After a stall the air hurries, to make up at most so much.
 _CATCH_UP_S = 0.25
-# A host is granted the air's greatest lateness of the last one or two such spans.
-_GRACE_SPAN_S = 0.25
+# A host is granted the air's lateness, and then less by this share of the time that passes.
+_GRACE_DECAY = 0.1
 _REPORT_S, _SLOW, _KEEPING_UP = 3.0, 0.9, 0.98
 _LATE_S, _ON_TIME_S = 0.05, 0.02
 
@@ -32,8 +32,8 @@ class Clock:
         self.speed = checks.number("speed", speed, 0.001, 1000)
         self._warn, self._now = warn, now
         self.time_s = self.greatest_lateness_s = self._lateness_s = self._idle_s = 0.0
-        self._began = self._due = self._stepped_at = self._span_began = now()
-        self._span_peaks_s = [0.0, 0.0]
+        self._began = self._due = self._stepped_at = now()
+        self._grace_s = 0.0
         self._report_began, self._report_peak_s = (self._began, 0.0), 0.0
         self._is_slow = self._is_late = False
 
@@ -47,7 +47,7 @@ class Clock:
 
     def until_deadline(self, step_s: float) -> float:
         """The same for the TX samples of a host that is not waited for."""
-        return self.until_due(step_s) + max(self._span_peaks_s)
+        return self.until_due(step_s) + self._grace_s
 
     def idle(self, wait: Callable[[float], object], seconds: float) -> None:
         """Waits through no fault of its own. What it oversleeps is its own lateness."""
@@ -63,9 +63,7 @@ class Clock:
         self._stepped_at, self._idle_s = now, 0.0
         self.time_s += step_s
         self._due = max(self._due + length_s, now - _CATCH_UP_S)
-        if now - self._span_began > _GRACE_SPAN_S:
-            self._span_began, self._span_peaks_s = now, [self._span_peaks_s[1], 0.0]
-        self._span_peaks_s[1] = max(self._span_peaks_s[1], self._lateness_s)
+        self._grace_s = max(self._grace_s - _GRACE_DECAY * length_s, self._lateness_s)
         self._report_peak_s = max(self._report_peak_s, self._lateness_s)
         self.greatest_lateness_s = max(self.greatest_lateness_s, self._lateness_s)
         if now - self._report_began[0] >= _REPORT_S:

@@ -54,7 +54,7 @@ class Propagation:
                     far_delay=scenario.loop_delay,
                 )
             seed = 2 * self._seed + NODES.index(node)
-            channel = LinkChannel(self._waveform, scenario, seed=seed, node=node)
+            channel = LinkChannel(self._waveform, scenario, seed=seed, node=node, quick_noise=True)
             self._channels[node, is_looped] = channel
         return self._channels[node, is_looped]
 

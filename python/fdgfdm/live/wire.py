@@ -36,6 +36,8 @@ TX, RX, CREDIT, EVENT = b"t", b"d", b"k", b"e"
 CONTROL_SOCKET, TX_SOCKET, RX_SOCKET, EVENT_SOCKET = b"c", b"t", b"r", b"e"
 
 _HEADER = struct.Struct("=cBHIqd")
+# As plain numbers, since ZeroMQ's enums are slow to combine.
+_DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _MAX_MESSAGE_BYTES = 1 << 18
 
 
@@ -94,13 +96,25 @@ def post(socket: Any, *parts: bytes) -> bool:
     """Never waits. False if the peer is not there. One that has stopped reading loses messages."""
     try:
         for part in parts[:-1]:
-            socket.send(part, zmq.DONTWAIT | zmq.SNDMORE)
-        socket.send(parts[-1], zmq.DONTWAIT)
+            socket.send(part, _MORE)
+        socket.send(parts[-1], _DONTWAIT)
     except zmq.ZMQError as error:
         if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
             raise
         return error.errno == zmq.EAGAIN and socket.type == zmq.ROUTER
     return True
+
+
+def fetch(socket: Any) -> tuple[bytes, bytes] | None:
+    """The air's next message and its sender, if there is one. Never waits."""
+    try:
+        peer = socket.recv(_DONTWAIT)
+    except zmq.Again:
+        return None
+    frame = part = socket.recv(copy=False)
+    while part.more:
+        part = socket.recv(copy=False)
+    return peer, frame.bytes
 
 
 def refusal_in(message: bytes) -> str:

@@ -26,7 +26,11 @@ def scripts(install, tmp_path_factory):
 def test_the_example_works_and_recovers(install, scripts, start_air, tmp_path, name, model):
     far_end, r_db = FAR_ENDS.get(name[:2], (None, 10))
     air = start_air(far_end=far_end, r_db=r_db)
-    settings = f"FDGFDM_QA_AIR={air.address}", f"FDGFDM_QA_MODEL={model}", "QT_QPA_PLATFORM=offscreen"
+    settings = (
+        f"FDGFDM_QA_AIR={air.address}",
+        f"FDGFDM_QA_MODEL={model}",
+        "QT_QPA_PLATFORM=offscreen",
+    )
     output = run_example(install, name, scripts[name], tmp_path, "env", *settings)
     assert ("carry forward" in output) == (name == "09_usrp_measure")
 

@@ -71,8 +71,10 @@ class RxChain:
         noise: The thermal noise, which the caller adds before the oscillator.
     """
 
-    def __init__(self, scenario: Scenario, seed: int, is_first: bool = True) -> None:
-        self.noise, self.mixer = Noise(None, seed), IqImbalance()
+    def __init__(
+        self, scenario: Scenario, seed: int, is_first: bool = True, is_quick: bool = False
+    ) -> None:
+        self.noise, self.mixer = (QuickNoise if is_quick else Noise)(None, seed), IqImbalance()
         self._adc = QuickNoise(None, seed_for(seed, "adc"))
         self._turns = random_stream(seed, "rx chain").random(2) * [1, not is_first]
         self.set_scenario(scenario)

@@ -21,7 +21,8 @@ MAX_DOPPLER = 0.01  # of the sample rate
 _SINUSOIDS = 64
 _STEADY_DOPPLER = 0.7  # a Rician path's steady part, as a share of the greatest (TR 38.901)
 # Straight lines between gains that are this many Doppler periods apart err by -66 dB.
-_KNOT_PERIODS, _MAX_KNOT_SPACING, _KNOTS_AT_ONCE = 0.01, 1024, 128
+_KNOT_PERIODS, _MAX_KNOT_SPACING, _KNOTS_AT_ONCE = 0.01, 1024, 32
+_NEVER = 1 << 62
 
 
 class Fading:
@@ -60,26 +61,40 @@ class Fading:
     def reset(self) -> None:
         self._random = random_stream(self._seed, f"{self._name} fading")
         self._turns = self._random.random(self._shifts.shape)
-        self._time = 0
+        self._time, self._lines_from = 0, -1
 
     def gains(self, count: int) -> Samples:
         """For the next `count` samples: shape (paths, count)."""
         out = np.empty((len(self._shifts), count), np.complex64)
-        length = self._coherence or _KNOTS_AT_ONCE * self._spacing
-        for piece, ends in epochs(self._time, count, length):
-            first, skipped = divmod(self._time, self._spacing)
-            size = piece.stop - piece.start
-            knots = first + np.arange((skipped + size - 1) // self._spacing + 2)
-            turns = self._turns + self._shifts * (knots * self._spacing)
+        span = _KNOTS_AT_ONCE * self._spacing
+        for epoch, ends in epochs(self._time, count, self._coherence or _NEVER):
+            for piece, _ in epochs(self._time, epoch.stop - epoch.start, span):
+                size, skipped = piece.stop - piece.start, self._time % span
+                lines = self._lines(self._time // span * _KNOTS_AT_ONCE)
+                out[:, epoch][:, piece] = lines[:, skipped : skipped + size]
+                self._time += size
+            if ends:
+                self._turns = self._random.random(self._shifts.shape)
+                self._time, self._lines_from = 0, -1
+        return out
+
+    def _lines(self, first_knot: int) -> Samples:
+        """The gains from that knot on. They are kept, as a stream comes in short calls."""
+        if first_knot != self._lines_from:
+            segments = min(_KNOTS_AT_ONCE, -(-(self._coherence or _NEVER) // self._spacing))
+            turns = (
+                self._turns + self._shifts * (first_knot + np.arange(segments + 1)) * self._spacing
+            )
             angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
             parts = [(self._amplitudes * part(angles)).sum(axis=1) for part in (np.cos, np.sin)]
             at_knots = parts[0] + 1j * parts[1]
-            lines = at_knots[:, :-1, None] + np.diff(at_knots)[..., None] * self._ramp
-            out[:, piece] = lines.reshape(len(out), -1)[:, skipped : skipped + size]
-            self._time += size
-            if ends and self._coherence:
-                self._turns, self._time = self._random.random(self._shifts.shape), 0
-        return out
+            lines = np.diff(at_knots)[..., None] * self._ramp
+            lines += at_knots[:, :-1, None]
+            self._kept, self._lines_from = (
+                lines.reshape(len(lines), lines.shape[1] * self._spacing),
+                first_knot,
+            )
+        return self._kept
 
 
 class TappedFading(Channel):
@@ -166,7 +181,7 @@ class Multipath(Stage):
     def process(self, samples: ArrayLike) -> Samples:
         rows = checks.samples("samples", samples).reshape(self._rows, -1)
         count = rows.shape[1]
-        padded = np.hstack([self._past, rows])
+        padded = np.concatenate([self._past, rows], axis=1)
         self._past = padded[:, count:].copy()
         out = _kernels.fir_rows(padded, self._still)
         if len(self._moving):

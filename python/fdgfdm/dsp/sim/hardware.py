@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ... import _kernels
 from ..core import checks
 from ..core.arrays import NO_SAMPLES, Samples, random_stream
-from ..core.history import History
 from ..core.interpolation import HALF_WIDTH, fractional_delay_taps
 from .channel import Channel
 from .impairments import Stage
@@ -20,6 +19,7 @@ _DRIFT_TONES = 4
 _SINC_PHASES = 2048
 # A clock that runs fast needs samples early: the far end's signal starts this late.
 _CLOCK_SLACK = 512
+_ZERO = np.zeros(1, np.complex64)
 
 
 class DcOffset(Stage):
@@ -76,17 +76,17 @@ class LoopDelay(Stage):
         if fraction:
             half = min(HALF_WIDTH, int(whole) + 1)
             taps, self._line_len = fractional_delay_taps(fraction, half), int(whole) + 1 - half
-        self._filter = Channel(taps)
+        self._filter = Channel(taps) if fraction else None
         self.reset()
 
     def reset(self) -> None:
-        self._filter.reset()
+        if self._filter:
+            self._filter.reset()
         self._line = np.zeros(self._line_len, np.complex64)
 
     def process(self, samples: ArrayLike) -> Samples:
-        filtered = self._filter.process(samples)
-        if not self._line_len:
-            return filtered
+        flat = checks.samples("samples", samples)
+        filtered = self._filter.process(flat) if self._filter else flat
         joined = np.concatenate([self._line, filtered])
         self._line = joined[len(filtered) :]
         return joined[: len(filtered)]
@@ -142,21 +142,20 @@ class ClockOffset(Stage):
         self.reset()
 
     def reset(self) -> None:
-        self._history = History()
+        self._past, self._position = np.zeros(_CLOCK_SLACK + 2 * HALF_WIDTH + 1, np.complex64), 0
 
     def process(self, samples: ArrayLike) -> Samples:
-        history, first = self._history, self._history.stop
-        history.append(checks.samples("samples", samples))
-        if history.stop == first:
+        flat, first = checks.samples("samples", samples), self._position
+        if not len(flat):
             return NO_SAMPLES
+        self._position = stop = first + len(flat)
+        recent, origin = np.concatenate([self._past, flat, _ZERO]), first - len(self._past)
+        self._past = recent[len(flat) : -1].copy()
         # A few ppm keep one filter for hundreds of samples: step s begins at (s - 1/2) / speed.
         speed = max(abs(self._rate) * _SINC_PHASES, 1e-18)
-        steps = np.arange(max(int(first * speed) - 1, 0), int(history.stop * speed) + 3)
-        starts = np.clip(np.ceil((steps - 0.5) / speed), first, history.stop).astype(np.intp)
+        steps = np.arange(max(int(first * speed) - 1, 0), int(stop * speed) + 3)
+        starts = np.minimum(np.maximum(np.ceil((steps - 0.5) / speed), first), stop).astype(np.intp)
         drift = steps[:-1] % (_CLOCK_SLACK * _SINC_PHASES) * int(math.copysign(1, self._rate))
         whole, phase = np.divmod(drift, _SINC_PHASES)
-        origin = first - _CLOCK_SLACK - 2 * HALF_WIDTH - 1
-        recent = history.read(origin, history.stop + 1)
-        history.forget_before(origin + history.stop - first)
-        rows = starts[:-1] - whole - int(self.delay) - HALF_WIDTH - origin
-        return _kernels.fir_runs(recent, self._taps[phase], rows, np.diff(starts))
+        rows = starts[:-1] - whole - (int(self.delay) + HALF_WIDTH + origin)
+        return _kernels.fir_runs(recent, self._taps[phase], rows, starts[1:] - starts[:-1])

@@ -57,15 +57,17 @@ class IqImbalance(Stage):
         angle = math.radians(checks.number("image_phase_deg", image_phase_deg))
         self.image_gain = cmath.rect(size, angle)
         self.image_taps = self.image_gain, size * late
+        self._mixer = SOURCE.widely_linear(1, self.image_gain, 0)
+        if late:
+            taps = np.array(self.image_taps, np.complex64)
+            self._mixer = SOURCE.widely_linear(0, 1, 0).filtered(taps, 0, SOURCE)
 
     def reset(self) -> None:
         self._last = np.zeros(1, np.complex64)
 
     def process(self, samples: ArrayLike) -> Samples:
-        flat, (now, late) = checks.samples("samples", samples), self.image_taps
-        out = SOURCE.widely_linear(1, now, 0).over(flat)
-        if late:
-            out += np.float32(late) * np.append(self._last, flat)[:-1].conj()
+        flat = checks.samples("samples", samples)
+        out = self._mixer.over(np.concatenate([self._last, flat]) if self.image_taps[1] else flat)
         if len(flat):
             self._last = flat[-1:].copy()
         return out

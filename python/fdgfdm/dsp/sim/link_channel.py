@@ -59,6 +59,7 @@ class LinkChannel(SignalPath[Stage]):
         node: The one that receives, "a" or "b". Give the two directions different seeds.
         reference_paths: The coupler's cable, for `process_with_reference`: pairs of a delay in ns
             and a power in dB against the SI's. By default one path, at the SI's level.
+        quick_noise: Draws the thermal noise by a faster generator, and so other values for a seed.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class LinkChannel(SignalPath[Stage]):
         rms: float = DEFAULT_RMS,
         node: str = "a",
         reference_paths: Iterable[tuple[float, float]] = (),
+        quick_noise: bool = False,
     ) -> None:
         self._faults, scenario = faults, faults.fill(scenario)
         self._gain = np.float32(scenario.symbol_energy**0.5 / checks.positive("rms", rms))
@@ -90,12 +92,16 @@ class LinkChannel(SignalPath[Stage]):
             for path in resolve(cable or ((_REFERENCE_DELAY_NS * has_filters, 0),))
         )
         self._coupler = self._multipath(near, taps, 0, "reference")
-        self._reference_rx = RxChain(near, seed_for(self._seed, "reference"), is_first=False)
+        self._rx = RxChain(near, self._seed, is_quick=quick_noise)
+        self._reference_rx = RxChain(near, seed_for(self._seed, "reference"), False, quick_noise)
         self.set_tx_gains(1, 1)
 
     def set_tx_gains(self, own: float, far: float) -> None:
         """Scales what each amplifier radiates, as an amplitude. Its distortion stays as it was."""
-        self._tx_gains = np.float32(checks.number("own", own)), np.float32(checks.number("far", far))
+        self._tx_gains = (
+            np.float32(checks.number("own", own)),
+            np.float32(checks.number("far", far)),
+        )
 
     def set_scenario(self, scenario: Scenario) -> None:
         """The delays and the clock offset stay as they were at construction."""

@@ -19,7 +19,7 @@ Levels = tuple[tuple[float, float], ...]
 DEFAULT_PLL_BANDWIDTH_HZ = 100e3
 _MAX_POINTS = 1000
 _MIN_OFFSET_HZ = 1e-3
-_BLOCK_LEN = 1 << 13
+_BLOCK_LEN, _RUN_LEN = 1 << 13, 64
 # A mask is made in bands, each at 1/16 of the rate of the one above, so that short filters do.
 _BAND_RATIO, _SHAPING_LEN, _INTERPOLATOR_LEN = 16, 2048, 20
 _CROSSOVER = 1 / (8 * _BAND_RATIO)  # of a band's rate; the crossover spans the octave above
@@ -188,15 +188,28 @@ def _interpolated(blocks: Iterator[Real]) -> Iterator[Real]:
 
 
 def _pll_blocks(pole: float, variance: float, random: np.random.Generator) -> Iterator[Real]:
-    from scipy.signal import lfilter
+    """phi[n] = pole phi[n - 1] + drive w[n], in runs: as matrix products it vectorises.
 
-    state = pole * math.sqrt(variance) * random.standard_normal(1)
-    drive = math.sqrt(variance * (1 - pole**2))
+    A run's inputs are the last phase of the run before it, and then its own noise.
+    """
+    state, run_count = math.sqrt(variance) * random.standard_normal(), _BLOCK_LEN // _RUN_LEN
+    within = _decays(pole, _RUN_LEN + 1)[:, 1:].astype(np.float32)
+    within[1:] *= math.sqrt(variance * (1 - pole**2))
+    across = _decays(pole**_RUN_LEN, run_count + 1)
     silence = np.zeros(_BLOCK_LEN // 2, np.complex64)
+    inputs = np.empty((run_count, _RUN_LEN + 1), np.float32)
     while True:
-        white = with_gaussian(silence, random, math.sqrt(2)).view(np.float32)
-        block, state = lfilter([drive], [1, -pole], white, zi=state)
-        yield block
+        white = with_gaussian(silence, random, math.sqrt(2)).view(np.float32).reshape(run_count, -1)
+        lasts = np.concatenate([[state], white @ within[1:, -1].copy()]) @ across
+        inputs[:, 0], inputs[:, 1:], state = lasts[:-1], white, lasts[-1]
+        yield (inputs @ within).ravel().astype(float)
+
+
+def _decays(pole: float, length: int) -> Real:
+    """Row i is a one-pole filter's response to an impulse at i."""
+    lags = np.arange(length) - np.arange(length)[:, None]
+    response = np.triu(pole ** np.abs(lags))
+    return np.where(response > 1e-20, response, 0)  # denormal numbers are slow
 
 
 def _spur_blocks(cycles: float, level: float, turn: float) -> Iterator[Real]:

@@ -216,7 +216,7 @@ class VirtualUsrp:
             self._startup_s = 0
         self._streamers[side] += 1 if channels else -1
         if not self._streamers[side]:
-            del self._settings.channels[side]
+            self._settings.close_streamer(side)
 
     def _access_time(self, path: str, new: str | None = None) -> None:
         """A command's time is kept, and commands take effect at once."""

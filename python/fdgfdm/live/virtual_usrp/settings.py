@@ -69,6 +69,7 @@ class Settings:
         if not model.is_rfnoc:
             self.tree[_AUTO_CLOCK] = clock_hz is None
         self._told: dict[str, Any] = {}
+        self._paths: dict[tuple[str, str, int], str] = {}
         self._show_rates()
 
     @property
@@ -77,7 +78,9 @@ class Settings:
 
     def front_end(self, side: str, name: str, row: int = 0) -> Any:
         """A setting of the front end that a streamer's row uses."""
-        return self.tree[f"{self._front_end(side, self._channel(side, row))}/{name}"]
+        if (key := (side, name, row)) not in self._paths:  # each step asks for a dozen
+            self._paths[key] = f"{self._front_end(side, self._channel(side, row))}/{name}"
+        return self.tree[self._paths[key]]
 
     def gain_db(self, side: str, row: int = 0) -> float:
         return self.front_end(side, "gains/PGA/value", row)
@@ -94,6 +97,7 @@ class Settings:
             if not set(text.split()) <= set(self._model.subdevices):
                 raise InputError(f"the subdevices are {' and '.join(self._model.subdevices)}")
             self.tree[path] = old._replace(text=text or " ".join(self._model.subdevices))
+            self._paths.clear()
         elif isinstance(old, str):
             self.tree[path] = checks.choice(folder, text, self.tree[f"{folder}/options"])
         elif path == _CLOCK:
@@ -116,6 +120,11 @@ class Settings:
         if not self._model.is_rfnoc and self.clock_hz > _B210_CLOCK_RANGE_HZ[1] / len(channels):
             raise InputError("with two channels, a B210's master clock is 30.72 MHz at most")
         self.channels = streamers
+        self._paths.clear()
+
+    def close_streamer(self, side: str) -> None:
+        del self.channels[side]
+        self._paths.clear()
 
     def changes(self) -> str:
         """Since the last call: a line for each property, with its path, its type and its value."""

@@ -91,7 +91,9 @@ def test_the_greetings_command_gives_a_link_with_the_scenarios_r(start_air, tmp_
 
 def test_a_node_ends_with_one_line_when_its_device_is_gone(start_air, tmp_path):
     air, log = start_air(), tmp_path / "log"
-    with node(tmp_path, "--node", "a", "--usrp", air.arguments("b210"), *CARRIER, "--log", log) as a:
+    with node(
+        tmp_path, "--node", "a", "--usrp", air.arguments("b210"), *CARRIER, "--log", log
+    ) as a:
         wait_until(lambda: health(log).get("signal_time_s"))
         air.process.kill()
         assert a.wait(TIME_LIMIT_S) == 2
