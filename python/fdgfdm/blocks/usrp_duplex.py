@@ -76,12 +76,10 @@ class usrp_duplex(Block, gr.basic_block):
         configure(source, sink, self._rate, device_args)
         if center_freq is not None:
             tune(source, sink, center_freq)
-        for end, name, gains in (
-            (source, "rx_gain_db", rx_gain_db),
-            (sink, "tx_gain_db", tx_gain_db),
-        ):
-            if gains is not None:
-                set_gains(end, name, gains)
+        if rx_gain_db is not None:
+            set_gains(source, "rx_gain_db", rx_gain_db)
+        if tx_gain_db is not None:
+            set_gains(sink, "tx_gain_db", tx_gain_db)
         super().__init__(ports, ports)
         self._sink = sink
         # Until its start time the source gives nothing, and GNU Radio then rests it for 250 ms at a
@@ -111,7 +109,7 @@ class usrp_duplex(Block, gr.basic_block):
         self._try(partial(set_gains, self._source, "rx_gain_db"), rx_gain_db)
 
     def status(self) -> dict[str, Any]:
-        """The device's model, rate, clock, carriers, gains, filters and antennas, as it has them."""
+        """The model, rate, clock, carriers, gains, filters and antennas, read from the device."""
         return read_back(self._source, self._sink)
 
     def stop(self) -> bool:

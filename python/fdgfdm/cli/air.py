@@ -86,7 +86,8 @@ def _ask(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if args.typed_flags or args.scenario or args.wait or args.speed != 1 or args.seed:
         raise InputError("--status and --inject change no setting; give them only --address")
     if args.inject:
-        status = control.inject(*args.inject, args.address)
+        node, fault, samples = args.inject
+        status = control.inject(node, fault, samples, args.address)
     else:
         status = control.air_status(args.address)
     report.say(

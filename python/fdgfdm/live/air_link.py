@@ -38,11 +38,10 @@ class _AirSource(Block, gr.sync_block):
     def work(self, input_items: Buffers, output_items: Buffers) -> int:
         """GNU Radio rests a source that gives nothing, so this stays until it has samples."""
         give_up = time.monotonic() + _RETRY_MS / 1000
-        while not (
-            count := min(len(body := self._next()) // 8 // len(output_items), wire.BLOCK_LEN)
-        ):
-            if time.monotonic() > give_up:
-                return 0
+        body, item_bytes = b"", 8 * len(output_items)
+        while len(body) < item_bytes and time.monotonic() < give_up:
+            body = self._next()
+        count = min(len(body) // item_bytes, wire.BLOCK_LEN)
         for row, out in enumerate(output_items):
             out[:count] = np.frombuffer(body, "<c8", count, 8 * row * count)
         return count

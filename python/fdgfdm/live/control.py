@@ -20,7 +20,7 @@ def air_status(address: str = wire.DEFAULT_ADDRESS) -> dict[str, Any]:
 def inject(
     node: str, fault: str, samples: int = DEFAULT_FAULT_SAMPLES, address: str = wire.DEFAULT_ADDRESS
 ) -> dict[str, Any]:
-    """Makes a fault of `virtual_usrp.device.FAULTS` begin now, and last so long. Gives the status."""
+    """Begins one of `virtual_usrp.device.FAULTS` now, for so long. Gives the status."""
     return _query(address, [node, fault, samples])
 
 

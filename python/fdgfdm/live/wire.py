@@ -18,7 +18,7 @@ from ..dsp import InputError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:52000"
 BLOCK_LEN = 2048
-"""The most samples of a channel in a station's message. Two fit the least lead, so work overlaps."""
+"""The most samples of a channel in a station's message. Two fit a lead, so work overlaps."""
 
 ASK, RATE, JOIN, REFUSAL, SAMPLES = b"?", b"r", b"j", b"!", b"s"
 RATE_BODY = struct.Struct(">d")

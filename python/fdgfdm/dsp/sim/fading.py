@@ -21,8 +21,8 @@ MAX_DOPPLER = 0.01  # of the sample rate
 _SINUSOIDS = 64
 _STEADY_DOPPLER = 0.7  # a Rician path's steady part, as a share of the greatest (TR 38.901)
 # Straight lines between gains that are this many Doppler periods apart err by -66 dB.
-_KNOT_PERIODS, _MAX_KNOT_SPACING, _KNOTS_AT_ONCE = 0.01, 1024, 32
-_NEVER = 1 << 62
+_KNOT_PERIODS, _MAX_KNOT_SPACING, _KNOTS_AT_ONCE = 0.01, 1024, 128
+_MAX_SAMPLES_AT_ONCE, _NEVER = 1 << 15, 1 << 62
 
 
 class Fading:
@@ -55,6 +55,8 @@ class Fading:
         self._shifts = doppler * np.hstack([_STEADY_DOPPLER * (steady < 1), scattered])[..., None]
         spacing = _KNOT_PERIODS / doppler if doppler else math.inf
         self._spacing = int(max(min(spacing, coherence_samples or math.inf, _MAX_KNOT_SPACING), 1))
+        at_once = min(coherence_samples or _NEVER, _MAX_SAMPLES_AT_ONCE)
+        self._segments = min(_KNOTS_AT_ONCE, math.ceil(at_once / self._spacing))
         self._ramp = (np.arange(self._spacing) / self._spacing).astype(np.complex64)
         self.reset()
 
@@ -66,11 +68,11 @@ class Fading:
     def gains(self, count: int) -> Samples:
         """For the next `count` samples: shape (paths, count)."""
         out = np.empty((len(self._shifts), count), np.complex64)
-        span = _KNOTS_AT_ONCE * self._spacing
+        span = self._segments * self._spacing
         for epoch, ends in epochs(self._time, count, self._coherence or _NEVER):
             for piece, _ in epochs(self._time, epoch.stop - epoch.start, span):
                 size, skipped = piece.stop - piece.start, self._time % span
-                lines = self._lines(self._time // span * _KNOTS_AT_ONCE)
+                lines = self._lines(self._time // span * self._segments)
                 out[:, epoch][:, piece] = lines[:, skipped : skipped + size]
                 self._time += size
             if ends:
@@ -81,19 +83,15 @@ class Fading:
     def _lines(self, first_knot: int) -> Samples:
         """The gains from that knot on. They are kept, as a stream comes in short calls."""
         if first_knot != self._lines_from:
-            segments = min(_KNOTS_AT_ONCE, -(-(self._coherence or _NEVER) // self._spacing))
-            turns = (
-                self._turns + self._shifts * (first_knot + np.arange(segments + 1)) * self._spacing
-            )
+            knots = first_knot + np.arange(self._segments + 1)
+            turns = self._turns + self._shifts * (knots * self._spacing)
             angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
             parts = [(self._amplitudes * part(angles)).sum(axis=1) for part in (np.cos, np.sin)]
             at_knots = parts[0] + 1j * parts[1]
             lines = np.diff(at_knots)[..., None] * self._ramp
             lines += at_knots[:, :-1, None]
-            self._kept, self._lines_from = (
-                lines.reshape(len(lines), lines.shape[1] * self._spacing),
-                first_knot,
-            )
+            self._kept = lines.reshape(len(lines), self._segments * self._spacing)
+            self._lines_from = first_knot
         return self._kept
 
 

@@ -1,4 +1,4 @@
-"""The figures of a B210 and of an X310 with two UBX boards. docs/hardware.md gives their sources."""
+"""A B210, and an X310 with two UBX boards. docs/hardware.md gives the figures' sources."""
 
 from dataclasses import dataclass
 

@@ -64,7 +64,7 @@ class Chain:
         if self._image:
             samples += np.complex64(self._image) * samples.conj()
         if tracks["iq"]:
-            power = np.vdot(samples, samples).real + TINY
+            power = float(np.vdot(samples, samples).real) + TINY
             self._image -= weight * complex(samples @ samples) / (2 * power)
         return samples
 

@@ -56,7 +56,7 @@ class Radio:
     def wait_for(self, count):
         wait_until(lambda: self._kept.nitems_read(0) >= count)
 
-    def received(self, count=len(X)):
+    def received(self, count=X.size):
         self.wait_for(count)
         return np.array(self._kept.data()[:count])
 
