@@ -29,7 +29,8 @@ list(APPEND FDGFDM_TEST_ENVIRONMENT "PYTHONPATH=${FDGFDM_STAGE_DIR}:$ENV{PYTHONP
      OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
 # ctest starts these first, in this order, so that no core waits for a long one at the end.
 set(longest qa_examples qa_usrp_examples qa_link_receiver qa_station qa_docs qa_radio_link
-            qa_commands qa_cancel qa_link_commands qa_sweep qa_node qa_canceller qa_station_block
+            qa_commands qa_cancel qa_link_commands qa_sweep qa_node qa_node_usrp
+            qa_virtual_usrp qa_usrp_duplex qa_canceller qa_station_block
             qa_bench qa_characterize qa_installation qa_simulate qa_release_commands
             qa_error_rates)
 file(GLOB_RECURSE tests CONFIGURE_DEPENDS qa/qa_*.py)

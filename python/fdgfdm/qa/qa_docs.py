@@ -27,7 +27,9 @@ FENCE = re.compile(
     re.MULTILINE,
 )
 INSTALLS = re.compile(r"\b(sudo|apt|apt-get|pip3?|cmake|cpack|conda|micromamba|git|venv)(\s|$)")
-OPENS_A_RADIO = re.compile(r"uhd_\w+|usrp_s(ource|ink)|SoapySDRUtil|import .*\b(uhd|soapy)\b")
+OPENS_A_RADIO = re.compile(
+    r"uhd_\w+|usrp_s(ource|ink)|SoapySDRUtil|import .*\b(uhd|soapy)\b|--usrp (?!type=fdgfdm)"
+)
 # Python blocks share their names, as they do for a reader who works down the page.
 DRIVER = """
 import json, subprocess, sys
@@ -95,8 +97,16 @@ def run_page(page, install, folder):
     assert process.returncode == 0, output
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_command_on_the_page_works(install, tmp_path, page):
+def with_marks(page):
+    fences = FENCE.finditer(page.read_text())
+    rehearses = any(fence["language"] and "type=fdgfdm" in fence["code"] for fence in fences)
+    return pytest.param(page, id=page.name, marks=[pytest.mark.opens_a_device] * rehearses)
+
+
+@pytest.mark.parametrize("page", map(with_marks, PAGES))
+def test_every_command_on_the_page_works(install, tmp_path, page, request):
+    if request.node.get_closest_marker("opens_a_device"):
+        request.getfixturevalue("start_air")  # for its namespace, and its skip without the module
     run_page(page, install, tmp_path)
 
 

@@ -142,7 +142,7 @@ class VirtualUsrp:
         if message[:1] == wire.REQUEST:
             try:
                 self._obey(*message[1:].decode().split("\t"))
-            except (LookupError, TypeError, ValueError) as error:
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
                 raise InputError(str(error)) from None
             self._answer()
         elif self._stall_len:
