@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from .. import _kernels
 from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.mac.station import MAX_LEAD_SAMPLES
@@ -22,8 +23,9 @@ PATIENCE_S = 10.0
 """A host that is waited for, and does nothing for so long, is waited for no longer."""
 
 _MIN_LEAD = 256
-# Each step has a fixed cost. Its length comes off a host's lead, as a USRP's packets do.
-_STEP_S, _MOST_PACKETS_A_STEP = 0.004, 8
+# A step has a large fixed cost. A host keeps the whole steps of its lead: 18.4 ms of 20 at 1 MS/s,
+# which is about what a USRP's packets leave of it.
+_STEP_S, _MOST_PACKETS_A_STEP = 0.006, 8
 _POLL_S, _PROBE_S = 0.005, 0.1
 # So that a flood of messages cannot stop the clock.
 _MOST_MESSAGES = 256
@@ -56,6 +58,7 @@ class Air:
         self._rate_holders: set[str] = set()
         self._departed: dict[str, dict[str, Any]] = {}
         self._probed_at = 0.0
+        _kernels.work_alone()  # a step is too short to share, and the nodes need the other cores
         self.clock = clock()
 
     @property

@@ -21,8 +21,7 @@ MAX_DOPPLER = 0.01  # of the sample rate
 _SINUSOIDS = 64
 _STEADY_DOPPLER = 0.7  # a Rician path's steady part, as a share of the greatest (TR 38.901)
 # Straight lines between gains that are this many Doppler periods apart err by -66 dB.
-_KNOT_PERIODS, _MAX_KNOT_SPACING, _KNOTS_AT_ONCE = 0.01, 1024, 128
-_MAX_SAMPLES_AT_ONCE, _NEVER = 1 << 15, 1 << 62
+_KNOT_PERIODS, _MAX_KNOT_SPACING, _KNOTS_AT_ONCE, _KNOTS_AHEAD = 0.01, 1024, 128, 64
 
 
 class Fading:
@@ -55,44 +54,40 @@ class Fading:
         self._shifts = doppler * np.hstack([_STEADY_DOPPLER * (steady < 1), scattered])[..., None]
         spacing = _KNOT_PERIODS / doppler if doppler else math.inf
         self._spacing = int(max(min(spacing, coherence_samples or math.inf, _MAX_KNOT_SPACING), 1))
-        at_once = min(coherence_samples or _NEVER, _MAX_SAMPLES_AT_ONCE)
-        self._segments = min(_KNOTS_AT_ONCE, math.ceil(at_once / self._spacing))
         self._ramp = (np.arange(self._spacing) / self._spacing).astype(np.complex64)
         self.reset()
 
     def reset(self) -> None:
         self._random = random_stream(self._seed, f"{self._name} fading")
         self._turns = self._random.random(self._shifts.shape)
-        self._time, self._lines_from = 0, -1
+        self._time, self._kept = 0, range(0)
 
     def gains(self, count: int) -> Samples:
         """For the next `count` samples: shape (paths, count)."""
         out = np.empty((len(self._shifts), count), np.complex64)
-        span = self._segments * self._spacing
-        for epoch, ends in epochs(self._time, count, self._coherence or _NEVER):
-            for piece, _ in epochs(self._time, epoch.stop - epoch.start, span):
-                size, skipped = piece.stop - piece.start, self._time % span
-                lines = self._lines(self._time // span * self._segments)
-                out[:, epoch][:, piece] = lines[:, skipped : skipped + size]
-                self._time += size
-            if ends:
+        length = self._coherence or _KNOTS_AT_ONCE * self._spacing
+        for piece, ends in epochs(self._time, count, length):
+            first, skipped = divmod(self._time, self._spacing)
+            size = piece.stop - piece.start
+            at_knots = self._at_knots(first, first + (skipped + size - 1) // self._spacing + 2)
+            lines = (at_knots[:, 1:] - at_knots[:, :-1])[..., None] * self._ramp
+            lines += at_knots[:, :-1, None]
+            out[:, piece] = lines.reshape(len(out), -1)[:, skipped : skipped + size]
+            self._time += size
+            if ends and self._coherence:
                 self._turns = self._random.random(self._shifts.shape)
-                self._time, self._lines_from = 0, -1
+                self._time, self._kept = 0, range(0)
         return out
 
-    def _lines(self, first_knot: int) -> Samples:
-        """The gains from that knot on. They are kept, as a stream comes in short calls."""
-        if first_knot != self._lines_from:
-            knots = first_knot + np.arange(self._segments + 1)
-            turns = self._turns + self._shifts * (knots * self._spacing)
+    def _at_knots(self, first: int, stop: int) -> Samples:
+        """Some are computed ahead and kept, as a stream may come in short calls."""
+        if stop > self._kept.stop:
+            self._kept = range(first, stop + (0 if self._coherence else _KNOTS_AHEAD))
+            turns = self._turns + self._shifts * (np.array(self._kept) * self._spacing)
             angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
             parts = [(self._amplitudes * part(angles)).sum(axis=1) for part in (np.cos, np.sin)]
-            at_knots = parts[0] + 1j * parts[1]
-            lines = np.diff(at_knots)[..., None] * self._ramp
-            lines += at_knots[:, :-1, None]
-            self._kept = lines.reshape(len(lines), self._segments * self._spacing)
-            self._lines_from = first_knot
-        return self._kept
+            self._kept_gains = parts[0] + 1j * parts[1]
+        return self._kept_gains[:, first - self._kept.start : stop - self._kept.start]
 
 
 class TappedFading(Channel):

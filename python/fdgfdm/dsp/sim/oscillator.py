@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..core import checks
 from ..core.arrays import Real, from_db, random_stream, with_gaussian
@@ -193,22 +193,22 @@ def _pll_blocks(pole: float, variance: float, random: np.random.Generator) -> It
     A run's inputs are the last phase of the run before it, and then its own noise.
     """
     state, run_count = math.sqrt(variance) * random.standard_normal(), _BLOCK_LEN // _RUN_LEN
-    within = _decays(pole, _RUN_LEN + 1)[:, 1:].astype(np.float32)
+    lags = np.arange(1, _RUN_LEN + 1) - np.arange(_RUN_LEN + 1)[:, None]
+    within = (_decay(pole, np.abs(lags)) * (lags >= 0)).astype(np.float32)
     within[1:] *= math.sqrt(variance * (1 - pole**2))
-    across = _decays(pole**_RUN_LEN, run_count + 1)
+    to_last = within[1:, -1].copy()
+    across = np.trim_zeros(_decay(pole, _RUN_LEN * np.arange(run_count + 1)))
     silence = np.zeros(_BLOCK_LEN // 2, np.complex64)
     inputs = np.empty((run_count, _RUN_LEN + 1), np.float32)
     while True:
         white = with_gaussian(silence, random, math.sqrt(2)).view(np.float32).reshape(run_count, -1)
-        lasts = np.concatenate([[state], white @ within[1:, -1].copy()]) @ across
-        inputs[:, 0], inputs[:, 1:], state = lasts[:-1], white, lasts[-1]
+        lasts = np.convolve(np.concatenate([[state], white @ to_last]), across)
+        inputs[:, 0], inputs[:, 1:], state = lasts[:run_count], white, lasts[run_count]
         yield (inputs @ within).ravel().astype(float)
 
 
-def _decays(pole: float, length: int) -> Real:
-    """Row i is a one-pole filter's response to an impulse at i."""
-    lags = np.arange(length) - np.arange(length)[:, None]
-    response = np.triu(pole ** np.abs(lags))
+def _decay(pole: float, lags: NDArray[np.intp]) -> Real:
+    response = pole**lags
     return np.where(response > 1e-20, response, 0)  # denormal numbers are slow
 
 

@@ -37,7 +37,8 @@ class Special(NamedTuple):
 
 
 class Settings:
-    """
+    """The settings by their paths in the tree.
+
     Args:
         clock_hz: The master clock that the device's arguments ask for, or None.
         hold_rate: Is told each rate that is set, and may refuse it.
@@ -60,13 +61,12 @@ class Settings:
             raise InputError("an X310's master_clock_rate is 200e6 or 184.32e6")
         self._model, self._hold_rate, self._rescale_time = model, hold_rate, rescale_time
         self.samp_rate = self._asked_rate = samp_rate
-        self.clock_hz = Range(*_B210_CLOCK_RANGE_HZ).clip(clock_hz or model.clocks_hz[0])
-        if model.is_rfnoc:
-            self.clock_hz = clock_hz or model.clocks_hz[0]
+        self.clock_hz = clock_hz or model.clocks_hz[0]
         self.channels: dict[str, list[int]] = {}
         self.rates_set: set[str] = set()
         self.tree = _tree(model, serial)
         if not model.is_rfnoc:
+            self.clock_hz = Range(*_B210_CLOCK_RANGE_HZ).clip(self.clock_hz)
             self.tree[_AUTO_CLOCK] = clock_hz is None
         self._told: dict[str, Any] = {}
         self._paths: dict[tuple[str, str, int], str] = {}

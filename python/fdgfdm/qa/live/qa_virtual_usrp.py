@@ -197,9 +197,10 @@ assert abs(sum(sink.data()[::2]) / 1000 / 32767 - 0.02) < 0.002
 @pytest.mark.parametrize("modules", ["uhd, fdgfdm", "fdgfdm, uhd"])
 def test_importing_fdgfdm_is_enough_in_either_order(start_air, install, modules):
     arguments = start_air().arguments("b210")
-    program = (
-        f"from gnuradio import {modules}; uhd.usrp_source({arguments!r}, uhd.stream_args('fc32'))"
-    )
+    program = f"""
+from gnuradio import {modules}
+uhd.usrp_source({arguments!r}, uhd.stream_args("fc32"))
+"""
     environment = {key: x for key, x in install.environment.items() if key != "UHD_MODULE_PATH"}
     subprocess.run(
         [sys.executable, "-c", program], env=environment, check=True, timeout=TIME_LIMIT_S
