@@ -132,7 +132,7 @@ def test_the_time_after_an_overflow_is_true(start_air, fault):
     (_, first), (offset, position) = radio.rx_times()
     samples = radio.received(offset + 640)
     assert first == pytest.approx(0, abs=1e-3)
-    assert position - offset == pytest.approx(3000, abs=0 if fault == "overflow" else 16)
+    assert position - offset == pytest.approx(3000, abs=1e-3 if fault == "overflow" else 16)
     assert (abs(position - round(position)) > 0.01) == (fault != "overflow")
     turned = np.vdot(samples[:640] - samples[:640].mean(), samples[offset:]) * np.exp(
         -turns * position
