@@ -26,6 +26,7 @@ Kernel construct(const Samples& weights, std::size_t cp_len, std::vector<std::si
                     indices.end(),
             "active symbols must be ascending indices into the block");
     require(cp_len <= layout.block_len(), "the prefix must not be longer than the block");
+    const py::gil_scoped_release unlocked; // FFTW may take long to plan
     return Kernel(std::move(layout), weights.data());
 }
 

@@ -54,6 +54,8 @@ class gain_control(Block, gr.sync_block):
         self._reading_len = max(round(_READING_S * rate), _MIN_READING)
         self._settling_len = max(round(_SETTLING_S * rate), _MIN_SETTLING)
         self._set_gains()
+        # A call for each of the radio's packets would take the GIL from the receiver.
+        self.set_output_multiple(min(self._reading_len, _MOST_READ) // 2)
         self.message_port_register_out(pmt.intern("status"))
 
     def status(self) -> dict[str, Any]:

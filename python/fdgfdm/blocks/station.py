@@ -31,8 +31,8 @@ _STATUS_S = 0.25
 _MIN_LEAD = 256
 # The input buffer holds twice this many seconds, so that a short stall causes no overflow.
 _INPUT_S, _INPUT_RANGE = 0.1, (1 << 16, 1 << 22)
-# On a radio a call waits for this share of the lead, as each takes the GIL from the receiver.
-_CALLS_A_LEAD = 10
+# On a radio it works only so many times in a lead, as each call takes the GIL from the receiver.
+_CALLS_A_LEAD, _LONGEST_REST_S = 5, 0.01
 _ZERO = np.zeros(1, np.complex64)
 
 
@@ -96,7 +96,7 @@ class station(Block, gr.basic_block):
         self._received = self._refused = 0
         self._worked_at: float | None = None
         self._pending, self._tags = NO_SAMPLES, HeldTags()
-        self._stopping = threading.Event()
+        self._stopping, self._unlocked = threading.Event(), threading.Condition(self._lock)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         enlarge_input_buffers(self, int(np.clip(_INPUT_S * samp_rate, *_INPUT_RANGE)))
         self.set_min_output_buffer(0, max(2 * self.lead_samples, self.min_output_buffer(0)))
@@ -139,10 +139,11 @@ class station(Block, gr.basic_block):
             if self._received:
                 self._station.expect_slip()
             self._radio.start()
+            self._may_rest = False
             self._pending, self._tags, self._worked_at = NO_SAMPLES, HeldTags(), time.monotonic()
             # Whether the radio keeps time is not known yet. If it does, these are a burst alone.
             self._queue(_ZERO, tx_sob=pmt.PMT_T)
-            self._queue(np.zeros(self.lead_samples - 2, np.complex64))
+            self._queue(np.zeros(self.lead_samples - 2, np.complex64), tx_sob=pmt.PMT_T)
             self._queue(_ZERO, tx_eob=pmt.PMT_T)
         # work() is not called while the radio is silent, which is when the status matters most.
         self._stopping.clear()
@@ -159,15 +160,12 @@ class station(Block, gr.basic_block):
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        if len(self._pending) or self._radio.has_failed:
-            return [0] * ninputs
-        is_on_radio = self._realtime and self._radio.keeps_time
-        return [
-            min(self.lead_samples // _CALLS_A_LEAD, _INPUT_RANGE[0]) if is_on_radio else 1
-        ] * ninputs
+        return [0 if len(self._pending) or self._radio.has_failed or self._may_rest else 1] * ninputs
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
         if not len(self._pending):
+            if self._rest(min(map(len, input_items))):
+                return 0
             began = time.monotonic()
             self._take(input_items)
             for payload in self._station.take() if self._has_subscriber else ():
@@ -179,6 +177,14 @@ class station(Block, gr.basic_block):
         out[:count], self._pending = self._pending[:count], self._pending[count:]
         self._tags.release(self, count)
         return count
+
+    def _rest(self, waiting: int) -> bool:
+        """Sleeps while samples gather. The scheduler would ask `forecast` anew for each packet."""
+        lacking = self.lead_samples // _CALLS_A_LEAD - waiting
+        rests, self._may_rest = self._may_rest and lacking > 0, False
+        if rests:
+            self._unlocked.wait(min(lacking / self._radio.samp_rate, _LONGEST_REST_S))
+        return rests
 
     def _take(self, inputs: Buffers) -> None:
         """Half a lead at most, so that its output leaves while the rest is worked on."""
@@ -198,6 +204,7 @@ class station(Block, gr.basic_block):
         self._queue(tx)
         self.consume_each(count)
         self._received += count
+        self._may_rest = self._realtime and radio.keeps_time
 
     def _measure_load(self, call_s: float) -> None:
         self._busy_s += call_s

@@ -1,5 +1,6 @@
 """Where each path of a receiver runs: in the caller's thread, or in one of its own."""
 
+import os
 import sys
 import threading
 from collections.abc import Callable
@@ -16,6 +17,8 @@ Result = TypeVar("Result")
 
 # Python's default lets a thread keep the GIL for 5 ms, each time that the radio path asks for it.
 _SWITCH_INTERVAL_S = 0.0005
+# With more, a thread that lost its core while it held the GIL would be slow to give that back.
+_NICENESS = 3, 5, 7
 
 
 class _OneBlasThread(ContextDecorator):
@@ -71,8 +74,18 @@ class Executors(NamedTuple):
     def threads(cls) -> "Executors":
         """A thread for each path, which ends when nothing refers to its executor."""
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
-        names = (f"fdgfdm {path}" for path in cls._fields)
-        return cls(*(ThreadPoolExecutor(1, name, _kernels.work_alone) for name in names))
+        return cls(
+            *(
+                ThreadPoolExecutor(1, f"fdgfdm {path}", _yield_to_radio, (niceness,))
+                for path, niceness in zip(cls._fields, _NICENESS, strict=True)
+            )
+        )
+
+
+def _yield_to_radio(niceness: int) -> None:
+    """On Linux, niceness belongs to a thread."""
+    os.nice(niceness)
+    _kernels.work_alone()
 
 
 INLINE = Executors(*[_Inline()] * 3)

@@ -16,6 +16,7 @@ from ..core.paired import checked_reference
 from ..core.status import Status
 from ..modem.waveform import Waveform
 from ..phy.frame import Frame
+from ..phy.frame_format import other_node
 from ..phy.header import SEQUENCE_COUNT, Header
 from ..phy.modes import LADDER, Mode, capacity_snr_db
 from ..phy.packets import MAX_PACKET_BYTES, Packet, joined
@@ -35,7 +36,8 @@ DEFAULT_QUEUE_S = 0.03
 MAX_LEAD_SAMPLES = 1 << 22
 
 _LEAD_S, _MIN_LEAD = 0.004, 4096
-_BATCH_S, _BATCH_RANGE = 0.008, (4096, 131_072)
+# Longer batches cost less, and beside a long lead their delay matters little.
+_BATCH_S, _BATCH_RANGE = (0.008, 0.016), (4096, 131_072)
 # The transmitter decides so many times in a batch what to send.
 _STEPS_A_BATCH = 8
 # An idle station sends a beacon after about so many batches, and is taken for gone after so many
@@ -108,7 +110,8 @@ class Station:
             MAX_LEAD_SAMPLES,
         )
         self._queue_len = checks.number("queue_s", queue_s, 0, 10) * self._rate
-        self._batch_len = int(np.clip(_BATCH_S * self._rate, *_BATCH_RANGE))
+        batch_s = np.clip(self.lead_samples / self._rate, *_BATCH_S)
+        self._batch_len = int(np.clip(batch_s * self._rate, *_BATCH_RANGE))
         self._step = self._batch_len // _STEPS_A_BATCH
         # A long frame must not be taken for a far end that has gone.
         longest = MAX_PACKET_BYTES * self._transmitter.samples_a_byte(LADDER[0])
@@ -127,10 +130,10 @@ class Station:
             executors=executors,
             max_lag_samples=None if executors is INLINE else max_lag,
         )
-        # The first frame builds the codes' tables, for which a radio would not wait.
-        self._transmitter.modulate([(Header(0, 0, "qpsk", code_rate=LADDER[0].code_rate), b"")])
         self._executors, self._passes = executors, passes
         self._max_delay, self._backoff_db = max_delay, 0.0
+        if executors is not INLINE:
+            self._warm_up(waveform, other_node(node))
         self.reset()
 
     def reset(self) -> None:
@@ -270,6 +273,13 @@ class Station:
     def _echo_span(self) -> int:
         """How long after a sample was given its echo has surely come."""
         return self.lead_samples + self._max_delay
+
+    def _warm_up(self, waveform: Waveform, other: str) -> None:
+        """The first frame builds tables and FFT plans, for which a radio would not wait."""
+        frames = [(Header(0, 0, mode.modulation, code_rate=mode.code_rate), b"") for mode in LADDER]
+        receiver, samples = Receiver(waveform, other), self._transmitter.modulate(frames)
+        receiver.process(samples, np.zeros_like(samples))
+        receiver.finish()
 
     def _why_nothing_arrives(self, report: Status) -> str:
         warning, mode = "the far end is heard, but no packet gets through", self._rates.mode

@@ -1,5 +1,6 @@
 """Fits the cascade, mixer -> amplifier -> channel -> compression, by alternating least squares."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -104,11 +105,11 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
     incident, columns = data.read(model.incident), data.columns_of("cascade")
 
     # How the echo changes for 1 and for j in each weight. A gain is the channel's to take up.
-    changes = [fir(term.over(u), channel.taps) for term in _curve_terms(cascade)] + [incident]
-    changes = [part for change in changes for part in (change, 1j * change)]
+    curved = np.array([*(fir(term.over(u), channel.taps) for term in _curve_terms(cascade)), incident])
+    mixed = []
     for unit in np.kron(np.eye(_MIXER_TAPS), [[1], [1j]]):
         nudged = replace(cascade, mixer_taps=cascade.mixer_taps + _NUDGE * unit)
-        changes.append(fir(nudged.apply(SOURCE).over(x) - radiated, channel.taps / _NUDGE))
+        mixed.append(fir(nudged.apply(SOURCE).over(x) - radiated, channel.taps / _NUDGE))
     plain = list(columns.values())
     values: list[Any] = [
         cascade.weights,
@@ -120,16 +121,22 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
         curve = compression.amplified(SOURCE)
         echo, nudge = curve.over(incident), np.float32(_NUDGE)
         along, across = ((curve.over(incident + nudge * unit) - echo) / nudge for unit in (1, 1j))
-        changes = [change.real * along + change.imag * across for change in changes]
         plain += [term.over(incident) for term in _curve_terms(compression)]
         values.append(compression.weights)
-    changes += [part for column in plain for part in (column, 1j * column)]
+    added, residual = np.array(plain, np.complex64), data.residual(model)
+    roots = np.sqrt(weights).astype(np.float32)
 
-    rows = np.array([*changes, data.residual(model)], np.complex64)
-    rows *= np.sqrt(weights).astype(np.float32)
-    # Short sums in single precision are added up in double.
-    parts = np.array_split(rows.view(np.float32), len(data) // _SUM_LEN + 1, axis=1)
-    products = np.sum([part @ part.T for part in parts], axis=0, dtype=float)
+    def products_in(span: slice) -> Real:
+        changes = np.vstack([_for_both_parts(curved[:, span]), *(each[span] for each in mixed)])
+        if compression:
+            changes = changes.real * along[span] + changes.imag * across[span]
+        rows = np.vstack([changes, _for_both_parts(added[:, span]), residual[span]]) * roots[span]
+        parts = rows.astype(np.complex64, copy=False).view(np.float32)
+        return (parts @ parts.T).astype(float)
+
+    # Short sums stay in the cache, and in single precision.
+    spans = (slice(first, first + _SUM_LEN) for first in range(0, len(data), _SUM_LEN))
+    products = functools.reduce(np.add, map(products_in, spans))
     present, ends = np.concatenate(values), np.cumsum([len(each) for each in values[:4]])
     # Where two weights look alike, as both mixers' images do in a flat channel, both stay small.
     bends = np.diff(np.eye(len(present))[1:_KNOTS], axis=0)
@@ -152,6 +159,11 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
         )
 
     return [stepped(1), stepped(0.3), model]
+
+
+def _for_both_parts(changes: Samples) -> Samples:
+    """After each row, j times that row."""
+    return np.stack([changes, 1j * changes], axis=1).reshape(2 * len(changes), -1)
 
 
 def _curve_terms(curve: Cascade) -> list[Signal]:
