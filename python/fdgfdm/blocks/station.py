@@ -12,7 +12,7 @@ from gnuradio import gr
 from .. import _kernels
 from ..dsp import InputError, Station, Waveform
 from ..dsp.core import checks
-from ..dsp.core.arrays import NO_SAMPLES, Samples
+from ..dsp.core.arrays import NO_SAMPLES, Samples, touch_memory
 from ..dsp.core.executors import INLINE, Executors
 from ..dsp.mac.station import DEFAULT_MAX_DELAY, DEFAULT_QUEUE_S, DEFAULT_SAMP_RATE
 from ..dsp.phy.receiver import DEFAULT_PASSES
@@ -132,6 +132,7 @@ class station(Block, gr.basic_block):
     def start(self) -> bool:
         if self._realtime:
             _kernels.work_alone()
+            touch_memory()
             # A full collection of all that has been imported would hold the GIL for over a lead.
             gc.freeze()
         self._has_subscriber = not pmt.is_null(self.message_subscribers(self._pdus))

@@ -31,6 +31,13 @@ def reuse_freed_memory() -> None:
     np.empty(30 << 20, np.uint8)
 
 
+def touch_memory() -> None:
+    """Faults in this thread's heap before a deadline counts. In a virtual machine, the first use
+    of a page can take longer than the samples in it last."""
+    reuse_freed_memory()
+    np.ones(28 << 20, np.uint8)
+
+
 def joined_samples(pieces: Sequence[Samples]) -> Samples:
     """A single piece is not copied."""
     return pieces[0] if len(pieces) == 1 else np.concatenate([NO_SAMPLES, *pieces])

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from ... import _kernels
+from .arrays import touch_memory
 
 Result = TypeVar("Result")
 
 # Python's default lets a thread keep the GIL for 5 ms, each time that the radio path asks for it.
 _SWITCH_INTERVAL_S = 0.0005
 # With more, a thread that lost its core while it held the GIL would be slow to give that back.
-_NICENESS = 3, 5, 7
+_NICENESS = 7, 10, 12
 
 
 class _OneBlasThread(ContextDecorator):
@@ -74,16 +75,15 @@ class Executors(NamedTuple):
     def threads(cls) -> "Executors":
         """A thread for each path, which ends when nothing refers to its executor."""
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
-        return cls(
-            *(
-                ThreadPoolExecutor(1, f"fdgfdm {path}", _yield_to_radio, (niceness,))
-                for path, niceness in zip(cls._fields, _NICENESS, strict=True)
-            )
-        )
+        paths = cls(*(ThreadPoolExecutor(1, f"fdgfdm {path}") for path in cls._fields))
+        for path, niceness in zip(paths, _NICENESS, strict=True):
+            path.submit(_prepare_thread, niceness).result()
+        return paths
 
 
-def _yield_to_radio(niceness: int) -> None:
+def _prepare_thread(niceness: int) -> None:
     """On Linux, niceness belongs to a thread."""
+    touch_memory()
     os.nice(niceness)
     _kernels.work_alone()
 

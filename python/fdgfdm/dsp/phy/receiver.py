@@ -216,10 +216,11 @@ class Receiver(PairedStream):
 
     def _advance(self) -> Samples | None:
         batches = self._batches
-        if self._held or (self._max_lag == math.inf and len(self._retries) >= _MAX_RETRIES):
-            return None
         if self._stored - batches.stop > self._max_lag:
             self._skip_until = self._stored - self._batch_len
+            self._forget_before(min(self._skip_until, self._received.stop - 1))
+        if self._held or (self._max_lag == math.inf and len(self._retries) >= _MAX_RETRIES):
+            return None
         if self._position < self._skip_until:
             return self._skip(min(self._skip_until, self._received.stop))
         if self._received.stop < batches.stop:
@@ -241,7 +242,7 @@ class Receiver(PairedStream):
         self._batches.restart_at(position)
         self._monitor.mark_gap(position)
         self._monitor.shortfall["skipped_samples"] += skipped
-        self._forget_old_samples()
+        self._forget_before(self._batches.start)
         return np.zeros(skipped, np.complex64)
 
     def _after_gap(self, missing: int) -> None:
@@ -387,11 +388,11 @@ class Receiver(PairedStream):
         self._output.append(result.cancelled[self._batches.given_out - start :])
         self._batches.follow(result, self._position, decoding.is_final)
         self._far_end.clock.end_batch()
-        self._forget_old_samples()
+        self._forget_before(self._batches.start)
         self._prepare_echo()
 
-    def _forget_old_samples(self) -> None:
-        oldest = self._batches.start - (MEMORY + REACH) * self._has_reference
+    def _forget_before(self, batch_start: int) -> None:
+        oldest = batch_start - (MEMORY + REACH) * self._has_reference
         self._received.forget_before(oldest)
         self._reference.forget_before(oldest)
         memory = self._supervisor.search_at(oldest).own_memory + SEARCH_LEN + MARGIN
