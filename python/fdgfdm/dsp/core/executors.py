@@ -18,8 +18,9 @@ Result = TypeVar("Result")
 
 # Python's default lets a thread keep the GIL for 5 ms, each time that the radio path asks for it.
 _SWITCH_INTERVAL_S = 0.0005
-# With more, a thread that lost its core while it held the GIL would be slow to give that back.
-_NICENESS = 7, 10, 12
+# The radio path comes first. Among the others, one that lost its core while it held the GIL would
+# wait long for it behind a less nice one, and the radio path with it.
+_NICENESS = 7
 
 
 class _OneBlasThread(ContextDecorator):
@@ -76,15 +77,15 @@ class Executors(NamedTuple):
         """A thread for each path, which ends when nothing refers to its executor."""
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL_S))
         paths = cls(*(ThreadPoolExecutor(1, f"fdgfdm {path}") for path in cls._fields))
-        for path, niceness in zip(paths, _NICENESS, strict=True):
-            path.submit(_prepare_thread, niceness).result()
+        for path in paths:
+            path.submit(_prepare_thread).result()
         return paths
 
 
-def _prepare_thread(niceness: int) -> None:
+def _prepare_thread() -> None:
     """On Linux, niceness belongs to a thread."""
     touch_memory()
-    os.nice(niceness)
+    os.nice(_NICENESS)
     _kernels.work_alone()
 
 

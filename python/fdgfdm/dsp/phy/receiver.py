@@ -48,6 +48,8 @@ _MIN_SEARCH_LEN = 4096
 _RELAXED_SEARCH_SPACING = 1 << 21
 # A receiver that may not skip waits once so many batches are being retried.
 _MAX_RETRIES = 4
+# One that may is on a radio, where a lost echo is mostly an underflow that has yet to be reported.
+_UNDERFLOW_BATCHES = 3
 
 
 def latency_for(batch_len: int, max_delay: int, si_taps: int = DEFAULT_SI_TAPS) -> int:
@@ -300,6 +302,8 @@ class Receiver(PairedStream):
             si.drop_model()
         if was_locked and not supervisor.is_locked:
             supervisor.cause = "the self-interference changed; locking again"
+            if self._max_lag < math.inf:
+                supervisor.search_from(si.stretch.stop + _UNDERFLOW_BATCHES * self._batch_len)
             self._monitor.forget_levels()
             self._report()
 
@@ -307,6 +311,7 @@ class Receiver(PairedStream):
         """Whether this batch and the next would be lost without the learner."""
         supervisor = self._supervisor
         is_hopeful = supervisor.wants_search(si.stretch.stop) and not supervisor.failed_searches
+        is_hopeful &= supervisor.state is Lock.SEARCHING or self._max_lag == math.inf
         is_needed = is_hopeful or supervisor.state is Lock.TRAINING
         return is_needed and si.is_active and not supervisor.is_busy
 

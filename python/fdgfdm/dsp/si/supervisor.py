@@ -101,6 +101,10 @@ class Supervisor(Generic[Model]):
         self._searches.reset()
         self.failed_searches = 0
 
+    def search_from(self, position: int) -> None:
+        """And not before, unless a slip is expected."""
+        self._searches.due_at = max(self._searches.due_at, position)
+
     def publish(self, model: Model, echo: Echo | None = None) -> None:
         """`echo` is where the model has it, if that is new."""
         self.model, self._search = model, self._search._replace(last=echo or self._search.last)
