@@ -74,11 +74,31 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- id: model_file
-  label: Saved SI model
+- id: timed
+  label: Timed bursts
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: model
+  label: SI model
+  dtype: string
+  default: auto
+  options: [auto, linear, widely-linear, cascade, polynomial, file, class]
+  option_labels: [Automatic, Linear, Widely linear, Cascade, Memory polynomial, Begin with a saved
+      model, Your own class]
+  hide: part
+- id: path
+  label: Saved model
   dtype: file_open
   default: ''
-  hide: part
+  hide: ${ 'part' if model == 'file' else 'all' }
+- id: model_class
+  label: Class
+  dtype: raw
+  default: None
+  hide: ${ 'part' if model == 'class' else 'all' }
 
 inputs:
 - label: received
@@ -114,6 +134,8 @@ asserts:
 - ${ 0 <= rms <= 1 }
 - ${ 1 <= passes <= 32 }
 - ${ 0 <= max_delay <= 2**20 }
+- ${ model != 'file' or len(path) > 0 }
+- ${ model != 'class' or callable(model_class) }
 
 templates:
   imports: from gnuradio import fdgfdm
@@ -132,7 +154,8 @@ templates:
         max_delay=${max_delay},
         reference=${reference},
         realtime=${realtime},
-        model=${model_file} or "auto",
+        model=${path if model() == 'file' else model_class if model() == 'class' else model},
+        timed=${timed},
     )
 
 documentation: |
@@ -151,6 +174,8 @@ documentation: |
 
   In real time the receiver runs on threads of its own. TX never waits for it, and it skips what
   it has no time for. Turn that off behind a file or a virtual radio, which waits for the station.
+
+  Turn timed bursts off for a sink that ignores "tx_time", as gr-soapy's does.
 
   A saved SI model spares it the first training.
 

@@ -122,16 +122,26 @@ class Block(ShortCalls):
                 self._log.error(f"stopped by {type(error).__name__}: {error}")
             return WORK_DONE
 
-    def _listen(self, port: str, method: Callable[[Any], None]) -> None:
-        """Opens a message input. A message that the method cannot use is logged and dropped."""
+    def _listen(
+        self, port: str, method: Callable[[Any], None], most_waiting: int | None = None
+    ) -> None:
+        """Opens a message input. A message that the method cannot use is logged and dropped.
+
+        GNU Radio handles all messages before it calls `work`. So of a flood, all but the latest
+        `most_waiting` are dropped unread.
+        """
         # A block that refers to itself would keep its buffers until the garbage collector runs.
         weak_method: Any = weakref.WeakMethod(method)
-        lock, log = self._lock, self._message_log
+        lock, log, key = self._lock, self._message_log, pmt.intern(port)
 
         def guarded(message: Any) -> None:
             try:
                 with lock:
-                    weak_method()(message)
+                    (handler := weak_method())(message)
+                if most_waiting and (block := handler.__self__).nmsgs(key) > 2 * most_waiting:
+                    take = block.delete_head_nowait
+                    for _ in range(block.nmsgs(key) - most_waiting):
+                        take(key)
             except Exception as error:
                 cause = error if isinstance(error, InputError) else repr(error)
                 log.error(f"ignored a message on '{port}': {cause}")
@@ -139,8 +149,8 @@ class Block(ShortCalls):
         # GNU Radio looks a handler up on the block, by name.
         guarded.__name__ = f"_on_{port}_message"
         setattr(self, guarded.__name__, guarded)
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
+        self.message_port_register_in(key)
+        self.set_msg_handler(key, guarded)
 
     def _log_once(self, key: str, complaint: str) -> None:
         """A complaint is logged when it begins, and not again as its figures change."""

@@ -21,7 +21,7 @@ from ..dsp.core.arrays import NO_SAMPLES, Samples
 from ..dsp.core.paired import PairedStream
 from .base import WORK_DONE, Block, Buffers
 from .internals import enlarge_input_buffers, manage_hierarchical
-from .radio_events import LOGGED_STALL_S, STALL_S, RadioEvents, stall_cause
+from .radio_events import LOGGED_STALL_S, MOST_WAITING_FAULTS, STALL_S, RadioEvents, stall_cause
 from .tags import HeldTags, tags_on
 
 RECEIVED, OWN, REFERENCE = 0, 1, 2
@@ -71,7 +71,7 @@ class PairedWorker(Block, gr.basic_block):
         enlarge_input_buffers(self, _INPUT_SAMPLES)
         self.set_min_output_buffer(0, _OUTPUT_SAMPLES)
         self.message_port_register_out(pmt.intern("status"))
-        self._listen("async_msgs", self._on_tx_event)
+        self._listen("async_msgs", self._on_tx_event, MOST_WAITING_FAULTS)
 
     def status(self) -> dict[str, Any]:
         stall = self._stall
@@ -212,9 +212,8 @@ class PairedWorker(Block, gr.basic_block):
                 self._stall = {}
                 self._report(self._stream_status())
             return
-        now = time.monotonic()
-        self._idle_since = self._idle_since or now
-        stalled_s = now - self._idle_since
+        self._idle_since = self._idle_since or time.monotonic()
+        stalled_s = self.radio.silence_s(self._idle_since)
         if stalled_s < self._stall.get("stalled_s", 0) + STALL_S:
             return
         if self._stream.waiting and self._stream.reads_ahead:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from time import monotonic
 from typing import Any, NamedTuple
 
 import pmt
@@ -29,6 +30,8 @@ _MAX_RECENT_FAULTS = 4096
 STALL_S = 0.75
 # A timed start is a second or so ahead, and deserves no line in the log.
 LOGGED_STALL_S = 2.0
+# An X310 reports each late packet up to 200 times, and the latest report says all that is needed.
+MOST_WAITING_FAULTS = 64
 
 # Whole seconds and a fraction, as UHD has it: one double cannot count samples since 1970.
 Time = tuple[int, float]
@@ -58,7 +61,7 @@ class RadioEvents:
         # After an overflow a USRP goes on at a tick of its master clock, between two samples.
         self._off_grid_s = 0.0
         self._rate_problem = self._time_problem = ""
-        self._late_run_until = 0.0
+        self._late_run_until = self._samples_due_at = 0.0
         self._recent_faults: deque[_Fault] = deque(maxlen=_MAX_RECENT_FAULTS)
         self.counts = dict.fromkeys(("gaps", "lost_samples", *_TX_COUNTERS.values()), 0)
 
@@ -68,6 +71,14 @@ class RadioEvents:
         if start_time is not None:
             seconds, fraction = divmod(checks.number("start_time", start_time, 0), 1)
             self._next_start = int(seconds), fraction
+
+    def expect_samples_in(self, seconds: float) -> None:
+        """Until then, silence is no stall."""
+        self._samples_due_at = monotonic() + seconds
+
+    def silence_s(self, since: float) -> float:
+        """For how long samples have been overdue, if none has come since that `monotonic` time."""
+        return monotonic() - max(since, self._samples_due_at)
 
     def start(self) -> None:
         """Both streams begin, and the tags' offsets with them. A pause before that is no gap."""

@@ -24,7 +24,7 @@ from .base import Block, Buffers, payload_of
 from .bursts import Bursts
 from .internals import enlarge_input_buffers, to_pdu
 from .load_meter import LoadMeter, TimedExecutor
-from .radio_events import LOGGED_STALL_S, STALL_S, stall_cause
+from .radio_events import LOGGED_STALL_S, MOST_WAITING_FAULTS, STALL_S, stall_cause
 from .tags import HeldTags, tags_on
 
 _STATUS_S = 0.25
@@ -51,7 +51,8 @@ class station(Block, gr.basic_block):
     The other arguments are those of `dsp.Station`. The lead is at least 256 samples; on a USRP,
     give it 20 ms. With `realtime`, the receiver runs on threads of its own: TX never waits for it,
     and it skips what it has no time for. Turn that off where the source waits for the block; the
-    output is then deterministic. `model` may also be the path of a saved one.
+    output is then deterministic. `model` may also be the path of a saved one. Turn `timed` off if
+    the sink ignores `tx_time`, as gr-soapy's does; the `rx_time` tags are then ignored too.
     """
 
     def __init__(
@@ -70,8 +71,10 @@ class station(Block, gr.basic_block):
         reference: bool = False,
         realtime: bool = True,
         model: PathLike | ModelChoice = "auto",
+        timed: bool = True,
     ) -> None:
         self._realtime = checks.flag("realtime", realtime)
+        self._is_timed = checks.flag("timed", timed)
         executors = Executors.threads() if realtime else INLINE
         self._receive_path = TimedExecutor(executors.receive)
         self._station = Station(
@@ -91,7 +94,7 @@ class station(Block, gr.basic_block):
         )
         self.lead_samples = checks.integer("lead_samples", self._station.lead_samples, _MIN_LEAD)
         super().__init__([np.complex64] * (1 + checks.flag("reference", reference)), [np.complex64])
-        self._radio = Bursts(samp_rate, self.lead_samples)
+        self.radio = Bursts(samp_rate, self.lead_samples)
         self._load, self._busy_s = LoadMeter(samp_rate), 0.0
         self._received = self._refused = 0
         self._worked_at: float | None = None
@@ -104,7 +107,7 @@ class station(Block, gr.basic_block):
         self.message_port_register_out(self._pdus)
         self.message_port_register_out(pmt.intern("status"))
         self._listen("pdus", self._on_pdu)
-        self._listen("async_msgs", self._on_tx_event)
+        self._listen("async_msgs", self._on_tx_event, MOST_WAITING_FAULTS)
 
     def send(self, payload: bytes) -> bool:
         """Queues a packet, from any thread. False if the queue is full, which is not counted."""
@@ -120,13 +123,13 @@ class station(Block, gr.basic_block):
         """`dsp.Station`'s, the radio's fault counts, the load, and a Unix `timestamp`."""
         with self._lock:
             report: dict[str, Any] = dict(self._station.status()) | self._load.status()
-            stalled_s = time.monotonic() - self._worked_at if self._worked_at else 0
+            stalled_s = self.radio.silence_s(self._worked_at) if self._worked_at else 0
             if stalled_s >= STALL_S:
                 # Only the counts stay true.
                 report = {key: value for key, value in report.items() if isinstance(value, int)}
                 report |= {"state": "no samples", "far_end": "down", "stalled_s": stalled_s}
                 report["cause"] = stall_cause(self._received > 0)
-            report |= self._radio.status(self._received)
+            report |= self.radio.status(self._received)
             return report | {"packets_refused": self._refused, "timestamp": time.time()}
 
     def start(self) -> bool:
@@ -139,7 +142,7 @@ class station(Block, gr.basic_block):
         with self._lock:
             if self._received:
                 self._station.expect_slip()
-            self._radio.start()
+            self.radio.start()
             self._may_rest = False
             self._pending, self._tags, self._worked_at = NO_SAMPLES, HeldTags(), time.monotonic()
             # Whether the radio keeps time is not known yet. If it does, these are a burst alone.
@@ -161,7 +164,7 @@ class station(Block, gr.basic_block):
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if len(self._pending) or self._radio.has_failed or self._may_rest else 1] * ninputs
+        return [0 if len(self._pending) or self.radio.has_failed or self._may_rest else 1] * ninputs
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
         if not len(self._pending):
@@ -184,14 +187,14 @@ class station(Block, gr.basic_block):
         lacking = self.lead_samples // _CALLS_A_LEAD - waiting
         rests, self._may_rest = self._may_rest and lacking > 0, False
         if rests:
-            self._unlocked.wait(min(lacking / self._radio.samp_rate, _LONGEST_REST_S))
+            self._unlocked.wait(min(lacking / self.radio.samp_rate, _LONGEST_REST_S))
         return rests
 
     def _take(self, inputs: Buffers) -> None:
         """Half a lead at most, so that its output leaves while the rest is worked on."""
-        radio, offset, waiting = self._radio, self.nitems_read(0), min(map(len, inputs))
+        radio, offset, waiting = self.radio, self.nitems_read(0), min(map(len, inputs))
         count = min(waiting, self.lead_samples // 2)
-        tags = tags_on(self, count)
+        tags = tags_on(self, count) if self._is_timed else []
         count = min((tag.offset - offset for tag in tags if tag.offset > offset), default=count)
         due = [tag for tag in tags if tag.offset == offset]
         for _, lost in radio.gaps(due, self._received - offset):
@@ -216,13 +219,13 @@ class station(Block, gr.basic_block):
 
     def _restart_if_behind(self, offset: int, backlog: int) -> None:
         """A tag needs a sample, so a zero ends the old burst, and another opens the new one."""
-        is_open = self._radio.first is not None
-        if (first := self._radio.next_burst(offset, backlog, self._received)) is not None:
+        is_open = self.radio.first is not None
+        if (first := self.radio.next_burst(offset, backlog, self._received)) is not None:
             if is_open:
                 self._queue(_ZERO, tx_eob=pmt.PMT_T)
-            if left_out := first - self._radio.position(offset) - self.lead_samples:
+            if left_out := first - self.radio.position(offset) - self.lead_samples:
                 self._station.pause(left_out + 1)
-            self._queue(_ZERO, tx_sob=pmt.PMT_T, tx_time=self._radio.tx_time(first))
+            self._queue(_ZERO, tx_sob=pmt.PMT_T, tx_time=self.radio.tx_time(first))
 
     def _queue(self, samples: Samples, **tags: Any) -> None:
         for key, value in tags.items():
@@ -239,7 +242,7 @@ class station(Block, gr.basic_block):
             raise
 
     def _on_tx_event(self, message: Any) -> None:
-        if self._radio.count_message(message, self._received) and not self._radio.keeps_time:
+        if self.radio.count_message(message, self._received) and not self.radio.keeps_time:
             self._station.expect_slip()
 
     def _report(self) -> None:

@@ -14,7 +14,8 @@ from ..dsp.core import checks
 from .base import Block, Buffers
 from .internals import blocks_of
 from .paired import PairedWorker
-from .radio_events import fault_counters, message_time, time_tag
+from .radio_events import MOST_WAITING_FAULTS, fault_counters, message_time, time_tag
+from .station import station
 from .usrp_device import Gains, SourceWatch, configure, read_back, set_gains, tune
 
 DEFAULT_START_MARGIN_S = 1.5
@@ -91,7 +92,7 @@ class usrp_duplex(Block, gr.basic_block):
         self.burst_restarts = 0
         self._begin(0.0)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._listen("async_msgs", self._on_tx_event)
+        self._listen("async_msgs", self._on_tx_event, MOST_WAITING_FAULTS)
         # A block's own start() runs beside UHD's, which is too late to give them a time.
         for name in ("start", "unlock"):
             setattr(flowgraph, name, partial(self._on_time, flowgraph, getattr(flowgraph, name)))
@@ -168,6 +169,8 @@ class usrp_duplex(Block, gr.basic_block):
         for block in blocks_of(flowgraph):
             if isinstance(block, PairedWorker):
                 block.radio.set_start_time(start_time)
+            if isinstance(block, PairedWorker | station):
+                block.radio.expect_samples_in(self._margin_s)
         with self._lock:
             self._begin(start_time)
         start(*args)

@@ -48,8 +48,7 @@ _MIN_SEARCH_LEN = 4096
 _RELAXED_SEARCH_SPACING = 1 << 21
 # A receiver that may not skip waits once so many batches are being retried.
 _MAX_RETRIES = 4
-# One that may is on a radio, where a lost echo is mostly an underflow that has yet to be reported.
-_UNDERFLOW_BATCHES = 3
+_PATIENCE_LAGS = 0.75
 
 
 def latency_for(batch_len: int, max_delay: int, si_taps: int = DEFAULT_SI_TAPS) -> int:
@@ -302,8 +301,9 @@ class Receiver(PairedStream):
             si.drop_model()
         if was_locked and not supervisor.is_locked:
             supervisor.cause = "the self-interference changed; locking again"
+            # On a radio it is mostly an underflow, which gr-uhd may take 0.1 s to report.
             if self._max_lag < math.inf:
-                supervisor.search_from(si.stretch.stop + _UNDERFLOW_BATCHES * self._batch_len)
+                supervisor.search_from(si.stretch.stop + round(_PATIENCE_LAGS * self._max_lag))
             self._monitor.forget_levels()
             self._report()
 

@@ -105,7 +105,9 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
     incident, columns = data.read(model.incident), data.columns_of("cascade")
 
     # How the echo changes for 1 and for j in each weight. A gain is the channel's to take up.
-    curved = np.array([*(fir(term.over(u), channel.taps) for term in _curve_terms(cascade)), incident])
+    curved = np.array(
+        [*(fir(term.over(u), channel.taps) for term in _curve_terms(cascade)), incident]
+    )
     mixed = []
     for unit in np.kron(np.eye(_MIXER_TAPS), [[1], [1j]]):
         nudged = replace(cascade, mixer_taps=cascade.mixer_taps + _NUDGE * unit)

@@ -30,9 +30,9 @@ OPTIONS = {"samp_rate": RATE, "lead_samples": LEAD, "max_delay": 50_000}
 class Bench(gr.top_block):
     """RX comes half a lead at a time, as from a radio that the host keeps up with."""
 
-    def __init__(self, tags):
+    def __init__(self, tags, **options):
         super().__init__()
-        self.source, self.station = valve(RX, tags, 0), fdgfdm.station(**OPTIONS)
+        self.source, self.station = valve(RX, tags, 0), fdgfdm.station(**OPTIONS, **options)
         self.sink, self.reports = blocks.vector_sink_c(), blocks.message_debug()
         self.connect(self.source, self.station, self.sink)
         self.msg_connect(self.station, "status", self.reports, "store")
@@ -57,6 +57,8 @@ class Bench(gr.top_block):
         """Each timed one's first position and samples. Every burst is closed before the next."""
         tags, data = self.sink.tags(), np.array(self.sink.data())
         starts, ends = ([t.offset for t in tags if str(t.key) == k] for k in ("tx_sob", "tx_eob"))
+        # An X310 misses the end of a burst that is its sink's first call, so that one opens twice.
+        assert starts.pop(1) == 1
         assert [end + 1 for end in ends] == starts[1:]
         times = {t.offset: pmt.to_python(t.value) for t in tags if str(t.key) == "tx_time"}
         assert list(times) == starts[1:]
@@ -124,6 +126,32 @@ def test_after_an_overflow_tx_is_still_a_lead_after_rx(lost):
         bench.receive(12_000)
     assert_on_time(bench.bursts(), lost)
     assert bench.station.status()["lost_samples"] == lost
+
+
+def test_tx_follows_an_rx_that_resumes_between_two_samples():
+    with timed(*rx_tags(4000, EPOCH, 4700.25 / RATE)) as bench:
+        bench.receive(12_000)
+    times = [pmt.to_python(tag.value)[1] for tag in bench.sink.tags() if str(tag.key) == "tx_time"]
+    assert [round(time_s * RATE, 2) % 1 for time_s in times] == [0, 0.25]
+
+
+def test_for_a_sink_that_ignores_tx_time_no_sample_is_left_out():
+    bench = Bench(rx_tags(0, EPOCH, 0.0), timed=False)
+    with running(bench):
+        bench.receive(4000)
+        bench.receive(16_000, step=16_000)
+        wait_until(lambda: len(bench.sink.data()) == LEAD + 20_000)
+    due = np.pad(dsp.Station(**OPTIONS).process(RX[:20_000]), (LEAD, 0))
+    assert np.allclose(bench.sink.data(), due, atol=1e-6)
+
+
+def test_of_a_flood_of_fault_reports_only_the_latest_are_read():
+    bench = Bench(rx_tags(0, EPOCH, 0.0))
+    for code in ["time_error"] * 5000 + ["underflow"]:
+        bench.post("async_msgs", async_message(code))
+    with running(bench):
+        wait_until(lambda: bench.station.status()["underflows"])
+    assert 1 <= bench.station.status()["late_packets"] < 200
 
 
 def test_bursts_that_keep_failing_say_that_the_lead_is_too_short():

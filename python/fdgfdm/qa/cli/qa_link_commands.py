@@ -73,6 +73,30 @@ def test_link_scores_each_packet_of_a_coded_frame(tmp_path):
     assert (tmp_path / "out/from-a.bin").read_bytes() == DATA[:20_001]
 
 
+def test_a_run_of_under_two_frames_arrives_in_a_mode_that_needs_the_full_model():
+    flags = "--preset field --r-db 30 --modulation 64qam --code-rate 3/4 --packets 8"
+    assert command_json("link", *flags.split())["packets_ok"] == 16
+
+
+def test_links_sinr_does_not_depend_on_the_mode():
+    scenario, sinrs_db = preset("field", r_db=40), []
+    for modulation, code_rate in (("qpsk", "1/2"), ("16qam", "2/3")):
+        result = fdgfdm.link(
+            WAVEFORM, scenario, modulation=modulation, code_rate=code_rate, packets=30
+        )
+        sinrs_db.append(result["sinr_db"])
+    assert sinrs_db[0] == pytest.approx(sinrs_db[1], abs=1)
+
+
+def test_receive_names_a_mirrored_spectrum_where_there_is_no_si(station):
+    folder, _ = station
+    far = np.load(folder / "b.npy")
+    np.save(folder / "rx.npy", far.imag + 1j * far.real + 1e-3 * noise(len(far)))
+    result = command(*RECEIVE, cwd=folder)
+    assert (result.returncode, "spectrum is mirrored" in result.stderr) == (1, True)
+    assert "--node" not in result.stderr
+
+
 def test_a_designed_filter_can_be_the_detector(station):
     folder, received = station
     np.save(folder / "rx.npy", received)

@@ -83,6 +83,7 @@ def test_the_greetings_command_gives_a_link_with_the_scenarios_r(start_air, tmp_
             return abs(health(logs[0]).get("r_db", 0) - 15) < 2
 
         wait_until(measures_r)
+    assert "no sample has come" not in logs[0].read_text()
     status = health(logs[0])
     took = {"device": "B210", "samp_rate": 1e6, "master_clock_hz": 32e6, "tx_gain_db": 80}
     took |= {"tx_freq_hz": 2.4e9, "rx_freq_hz": 2.4e9, "rx_bandwidth_hz": 2e6, "rx_gain_db": 39}

@@ -90,6 +90,28 @@ def test_tx_that_did_not_leave_costs_neither_a_new_lock_nor_a_fit(fits):
     assert pair.goodputs(0.1)[0] > 1.5
 
 
+def test_on_threads_an_underflow_that_is_reported_late_starts_no_search():
+    pair, _ = busy_pair(30)
+    pair.run(0.2, "ab")
+    for step in range(25):  # a radio that is late sends in snatches
+        pair.a.playing = pair.a.playing * (step % 3 == 0)
+        pair.run(0.004, "ab")
+    pair.run(0.1, "ab")
+    status = pair.a.station.status()
+    assert (status["state"], status["locks"]) == ("locked", 1)
+
+
+def test_an_echo_that_has_gone_is_not_blamed_on_the_set_up():
+    pair, causes = Pair(dsp.preset("field", RATE, 20)), set()
+    pair.run(0.1, "ab")
+    for _ in range(100):
+        pair.a.playing = 0 * pair.a.playing
+        pair.run(0.004, "ab")
+        causes.add(pair.a.station.status().get("cause"))
+    assert "the own signal is not in the received one any more" in causes
+    assert not any("max_delay" in cause or "swapped" in cause for cause in causes - {None})
+
+
 @pytest.mark.parametrize(("r_db", "far_end"), [(50, 1), (60, 1), (30, 0)])
 def test_fits_back_off_where_they_cannot_help(fits, r_db, far_end):
     pair = Pair(dsp.preset("field", RATE, r_db))
