@@ -31,7 +31,6 @@ def impairments_case(scale: float) -> Case:
     return Case(
         Load("IQ, phase noise and CFO", ours, int(16e6 * scale)),
         Load("channels.impairments", theirs, int(3e6 * scale)),
-        3,
     )
 
 
@@ -62,5 +61,4 @@ def canceller_case(scale: float) -> Case:
     return Case(
         Load("cascade canceller, tracking", ours, int(30e6 * scale)),
         Load("LMS equalizer", theirs, int(1.5e6 * scale)),
-        25,
     )

@@ -51,5 +51,5 @@ def bench_ldpc(rounds: int) -> Speed:
     finally:
         _kernels.use_helper_thread(os.environ.get("FDGFDM_HELPER_THREAD") != "0")
     return Speed(
-        "LDPC decoder, data bits", mbps["ours"], "fec.cc_decoder", mbps["viterbi"], 3, memory_mb()
+        "LDPC decoder, data bits", mbps["ours"], "fec.cc_decoder", mbps["viterbi"], memory_mb()
     )

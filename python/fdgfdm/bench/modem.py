@@ -11,8 +11,7 @@ from ..dsp import Demodulator, Modulator, Waveform
 from ..dsp.core.arrays import Samples, complex_normal, random_stream, reuse_freed_memory
 from .speed import Speed, Trial, best_msps, memory_mb
 
-# For each size, how many times the baseline a real and a complex filter should reach.
-TARGETS = {(32, 5): (7, 5), (64, 9): (6.5, 5), (128, 15): (6, 4.5), (1024, 15): (4, 3)}
+SIZES = (32, 5), (64, 9), (128, 15), (1024, 15)
 _CALL_SAMPLES = 32_768
 _CALLS = 10
 
@@ -54,7 +53,7 @@ def bench_modem(size: tuple[int, int], rounds: int) -> list[Speed]:
     trials = {
         "modulator": timed(lambda: modulator.process(symbols, samples)),
         "ZF demodulator": timed(lambda: zero_forcing.process(samples, out)),
-        "designed demodulator": timed(lambda: designed.process(samples, out)),
+        "designed demod.": timed(lambda: designed.process(samples, out)),
         "baseline": timed(lambda: baseline(symbols)),
         "limit": timed(ffts.transform),
     }
@@ -66,7 +65,6 @@ def bench_modem(size: tuple[int, int], rounds: int) -> list[Speed]:
             speed,
             "SciPy",
             baseline_msps,
-            TARGETS[size][name.startswith("designed")],
             memory_mb(),
             speed / limit_msps,
         )

@@ -57,7 +57,7 @@ def node_case(scale: float, folder: Path, longest: float = 1, code_rate: str | N
         graph.flowgraph.connect(sender, stock.null_sink(ITEM_SIZE))
         return graph._replace(is_ready=lambda: listener.status()["packets_ok"] > 10)
 
-    return Case(Load("whole node", ours, samples), ofdm_baseline(scale), 3)
+    return Case(Load("whole node", ours, samples), ofdm_baseline(scale))
 
 
 def ofdm_baseline(scale: float) -> Load:

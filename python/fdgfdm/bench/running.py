@@ -48,7 +48,6 @@ class Run(NamedTuple):
 class Case:
     ours: Load
     baseline: Load
-    target_ratio: float
     clock: Callable[[], float] = time.perf_counter
 
 
@@ -97,7 +96,6 @@ def bench_case(case: Case, rounds: int) -> Speed:
         ours.rate / 1e6,
         case.baseline.name,
         theirs.rate / 1e6,
-        case.target_ratio,
         ours.memory_mb,
         longest_call_ms=1e3 * ours.longest_call_s,
     )

@@ -17,7 +17,6 @@ class Speed:
     msps: float
     baseline: str
     baseline_msps: float
-    target_ratio: float
     memory_mb: float
     """The most that the process held during the case."""
     share_of_fft_limit: float | None = None

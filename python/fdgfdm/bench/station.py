@@ -4,7 +4,9 @@ A station is deterministic, so from the same samples and packets it sends again 
 """
 
 import time
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,82 +24,145 @@ from .running import ITEM_SIZE, Case, Graph, Load, chain, looped
 _SLOW_RATE = 1e6
 # By then the stations have trained, shaken hands and settled on a mode.
 _START_UP_S, _START_UP_SAMPLES = 0.1, 1 << 19
-_MIN_BITS_A_SAMPLE = 0.5
+_LEAST_SHARE = 0.95
+_REFERENCE_LEN = 1 << 22
 # So long that every frame is full, whenever the queue is filled.
 _QUEUE_S = 0.5
 
 
-def _fill(station: Station | blocks.station, packets: Iterator[bytes], held: list[bytes]) -> None:
-    """`held` keeps the packet that was refused, so that every run sends the same ones."""
-    while station.send(held[0]):
-        held[0] = next(packets)
+class Traffic:
+    """A node's packets. One that is refused is kept, so that every run sends the same ones."""
+
+    def __init__(self, node: str) -> None:
+        self._packets = packets_of(node)
+        self._next, self.sent = next(self._packets), 0
+
+    def fill(self, station: Station | blocks.station) -> None:
+        while station.send(self._next):
+            self._next, self.sent = next(self._packets), self.sent + 1
 
 
 class _BusyStation(blocks.station):
     def __init__(self, samp_rate: float) -> None:
         super().__init__("a", samp_rate, queue_s=_QUEUE_S, realtime=False)
-        self._packets = packets_of("a")
-        self._held = [next(self._packets)]
+        self._traffic = Traffic("a")
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
-        _fill(self, self._packets, self._held)
+        self._traffic.fill(self)
+        self.take()
         return super().general_work(input_items, output_items)
 
 
-def record(path: Path, samp_rate: float, r_db: float, samples: int) -> None:
-    """Writes what station "a" receives, while both send all that they can."""
-    scenario = preset("field", samp_rate, r_db)
+@dataclass(frozen=True)
+class Recording:
+    """What station "a" receives, while both send all that they can.
+
+    Attributes:
+        samples: How many a run times, after `start_up`.
+        packets_ok: How many it had delivered after each lead.
+    """
+
+    path: Path
+    samp_rate: float
+    start_up: int
+    samples: int
+    packets_ok: list[int]
+
+    @staticmethod
+    @cache
+    def of(
+        scale: float, folder: Path, longest: float, samp_rate: float, r_db: float
+    ) -> "Recording":
+        """It is made in `folder`, for `longest` times a run."""
+        samples = int((8e6 if samp_rate == SAMP_RATE else 3e6) * scale)
+        start_up = max(int(_START_UP_S * samp_rate * scale), _START_UP_SAMPLES)
+        path = folder / f"{samp_rate:g} {r_db:g} {longest:g}.cf32"
+        # The polls overshoot, at the start and at the end.
+        length = start_up + int(longest * samples) + 2 * _START_UP_SAMPLES
+        return Recording(path, samp_rate, start_up, samples, _record(path, samp_rate, r_db, length))
+
+    def station(self) -> Station:
+        return Station("a", self.samp_rate, queue_s=_QUEUE_S)
+
+
+def _record(path: Path, samp_rate: float, r_db: float, samples: int) -> list[int]:
+    scenario, packets_ok = preset("field", samp_rate, r_db), [0]
     stations = [Station(node, samp_rate, queue_s=_QUEUE_S) for node in NODES]
     channels = [LinkChannel(Waveform(), scenario, seed=n, node=NODES[n]) for n in range(2)]
-    queues = [(packets, [next(packets)]) for packets in map(packets_of, NODES)]
+    traffic = [Traffic(node) for node in NODES]
     playing = [np.zeros(stations[0].lead_samples, np.complex64)] * 2
     with path.open("wb") as stream:
         while stream.tell() < ITEM_SIZE * samples:
             received = channels[0].process(*playing), channels[1].process(*playing[::-1])
             stream.write(received[0].tobytes())
             for n, station in enumerate(stations):
-                _fill(station, *queues[n])
+                traffic[n].fill(station)
                 playing[n] = station.process(received[n])
-                station.take()
+            packets_ok.append(packets_ok[-1] + len(stations[0].take()))
+            stations[1].take()
+    return packets_ok
 
 
 def station_load(
     scale: float, folder: Path, longest: float = 1, samp_rate: float = SAMP_RATE, r_db: float = 20
 ) -> Load:
-    """The loop is recorded beforehand, into `folder`, for `longest` times a run."""
-    samples = int((8e6 if samp_rate == SAMP_RATE else 3e6) * scale)
-    start_up = max(int(_START_UP_S * samp_rate * scale), _START_UP_SAMPLES)
-    name = f"station, {samp_rate / 1e6:g} MS/s, R = {r_db:g} dB"
-    if not (path := folder / f"{name.replace('/', '')}.cf32").exists():
-        # The polls overshoot, at the start and at the end.
-        record(path, samp_rate, r_db, start_up + int(longest * samples) + 2 * _START_UP_SAMPLES)
+    recording = Recording.of(scale, folder, longest, samp_rate, r_db)
+    name = f"station {samp_rate / 1e6:g} MS/s, R {r_db:g}"
 
     def graph() -> Graph:
         station = _BusyStation(samp_rate)
-        built = chain(stock.file_source(ITEM_SIZE, str(path)), station)
+        built = chain(stock.file_source(ITEM_SIZE, str(recording.path)), station)
 
         def check() -> None:
-            if station.status()["rx_goodput_bps"] < _MIN_BITS_A_SAMPLE * samp_rate:
+            due = recording.packets_ok[station.nitems_read(0) // station.lead_samples]
+            if not station.status()["packets_ok"] >= _LEAST_SHARE * due > 0:
                 raise InputError(f"the {name} did not decode its recording")
 
-        return built._replace(is_ready=lambda: built.samples_passed() > start_up, check=check)
+        return built._replace(
+            is_ready=lambda: built.samples_passed() > recording.start_up, check=check
+        )
 
-    return Load(name, graph, samples)
-
-
-def station_case(scale: float, folder: Path, longest: float = 1) -> Case:
-    return Case(station_load(scale, folder, longest), ofdm_baseline(scale), 3)
+    return Load(name, graph, recording.samples)
 
 
-def iterating_case(scale: float, folder: Path, longest: float = 1) -> Case:
-    return Case(station_load(scale, folder, longest, r_db=40), ofdm_baseline(scale), 1)
+def station_case(scale: float, folder: Path, longest: float = 1, r_db: float = 20) -> Case:
+    return Case(station_load(scale, folder, longest, r_db=r_db), ofdm_baseline(scale))
 
 
 def slow_case(scale: float, folder: Path, longest: float = 1) -> Case:
     """In samples a second of CPU time, against the same at the full rate."""
-    slow, fast = station_load(scale, folder, longest, _SLOW_RATE), station_load(scale, folder)
-    loads = (load._replace(name=f"{load.name}, by CPU time") for load in (slow, fast))
-    return Case(next(loads), next(loads), 0.5, time.process_time)
+    loads = (station_load(scale, folder, longest, rate) for rate in (_SLOW_RATE, SAMP_RATE))
+    slow, fast = (load._replace(name=f"{load.name}, CPU") for load in loads)
+    return Case(slow, fast, time.process_time)
+
+
+def reference_case(scale: float) -> Case:
+    """By CPU time, against the same canceller without its reference."""
+    own = Transmitter(Waveform(), code_rate="3/4").process(islice(packets_of("a"), 64))
+    channel = LinkChannel(Waveform(), preset("field", SAMP_RATE, 40))
+    received, coupled = channel.process_with_reference(
+        own := np.resize(own, _REFERENCE_LEN), 0 * own
+    )
+    streams = received, own, coupled
+
+    def graph(inputs: int) -> Graph:
+        canceller = blocks.canceller(realtime=False, reference=inputs == len(streams))
+        built = chain(looped(streams[0]), canceller)
+        for port in range(1, inputs):
+            built.flowgraph.connect(looped(streams[port]), (canceller, port))
+
+        def is_ready() -> bool:
+            is_in_use = canceller.status().get("reference", "in use") == "in use"
+            return is_in_use and built.samples_passed() > _START_UP_SAMPLES
+
+        return built._replace(is_ready=is_ready)
+
+    samples = int((_REFERENCE_LEN - 2 * _START_UP_SAMPLES) * scale)
+    return Case(
+        Load("canceller with a reference", partial(graph, 3), samples),
+        Load("canceller without one", partial(graph, 2), samples),
+        time.process_time,
+    )
 
 
 def channel_case(scale: float) -> Case:
@@ -117,4 +182,4 @@ def channel_case(scale: float) -> Case:
         passed = built.samples_passed
         return built._replace(samples_passed=lambda: min(passed(), sink.nitems_read(0)))
 
-    return Case(Load("field channel, both ways", graph, int(3e6 * scale)), ofdm_baseline(scale), 1)
+    return Case(Load("field channel, both ways", graph, int(3e6 * scale)), ofdm_baseline(scale))

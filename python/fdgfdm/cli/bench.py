@@ -5,13 +5,14 @@ import dataclasses
 import os
 import platform
 import tempfile
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from .. import _kernels
 from ..bench.design import SUBCARRIERS, bench_design, growth_exponent
-from ..bench.modem import TARGETS, bench_modem
+from ..bench.modem import SIZES, bench_modem
 from ..bench.speed import Speed
 from ..dsp.fec.ldpc import CODE_RATES
 from .report import Report
@@ -19,13 +20,14 @@ from .report import Report
 _FLOWGRAPH_CASES = (
     "impairments",
     "canceller",
+    "reference",
     "node",
     "station",
     "station-r40",
     "station-1msps",
     "channel",
 )
-_CASES = ("modem", "ldpc", *_FLOWGRAPH_CASES, "latency", "design")
+_CASES = ("modem", "ldpc", *_FLOWGRAPH_CASES, "stages", "deadlines", "latency", "design")
 # A radio's driver, and the stalls that the best run of a benchmark leaves out, need the rest.
 _HEADROOM = 0.7
 
@@ -56,7 +58,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if "modem" in chosen:
         with report.progress("modem"):
             speeds += [
-                each for size in TARGETS for each in bench_modem(size, 2 if args.quick else 40)
+                each for size in SIZES for each in bench_modem(size, 2 if args.quick else 40)
             ]
     if "ldpc" in chosen:
         from ..bench.ldpc import bench_ldpc
@@ -68,6 +70,17 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             if name in chosen:
                 with report.progress(name):
                     speeds.append(_flowgraph(name, args, Path(folder), result))
+        if "stages" in chosen:
+            from ..bench.stages import stage_shares
+
+            with report.progress("stages"):
+                result["stages"] = stage_shares(*_recorded(args, Path(folder)))
+    if "deadlines" in chosen:
+        from ..bench.deadlines import SAMP_RATES, highest_samp_rate
+
+        with report.progress("deadlines") as progress:
+            rate = highest_samp_rate(SAMP_RATES[1:2] if args.quick else SAMP_RATES, progress)
+        result.setdefault("sustained_samp_rate", {})["station"] = rate
     result["cases"] = [dataclasses.asdict(speed) | {"ratio": speed.ratio} for speed in speeds]
     if speeds:
         _show_speeds(speeds, report)
@@ -76,8 +89,11 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             f"Ten times the stream, {name}: {growth['time_ratio']:.1f} times as long, "
             f"{growth['memory_growth_mb']:+.0f} MB"
         )
+    if "stages" in result:
+        shares = ((stage, f"{share:.0%}") for stage, share in result["stages"].items())
+        report.table(("A station at 15.36 MS/s", "Share of its time"), shares)
     for name, rate in result.get("sustained_samp_rate", {}).items():
-        report.say(f"With a radio, this host should sustain {rate / 1e6:.1f} MS/s for the {name}.")
+        report.say(_sustained(name, rate, args.quick))
     if "latency" in chosen:
         from ..bench.node import worst_latency_ms
 
@@ -90,39 +106,52 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     return result
 
 
+def _recorded(args: argparse.Namespace, folder: Path) -> tuple[float, Path, float]:
+    """The scale of a run, where its recording goes, and how many runs long that is."""
+    return 0.1 if args.quick else 1, folder, 5 if args.scaling else 1
+
+
+def _sustained(name: str, rate: float, is_quick: bool) -> str:
+    if name != "station":
+        return f"With a radio, this host should sustain {rate / 1e6:.1f} MS/s for the {name}."
+    if not rate:
+        return "A station missed a radio's deadlines at every rate that was tried."
+    extent = "at {:g} MS/s, the only rate tried" if is_quick else "up to {:g} MS/s"
+    return f"A station held a radio's deadlines {extent.format(rate / 1e6)}."
+
+
 def _flowgraph(name: str, args: argparse.Namespace, folder: Path, result: dict[str, Any]) -> Speed:
     # Imported here, so that the other cases work without GNU Radio.
     from ..bench import flowgraphs, node, running, station
 
-    scale, rounds = (0.1, 1) if args.quick else (1, 5)
-    recorded = scale, folder, 5 if args.scaling else 1
+    recorded = scale, _, _ = _recorded(args, folder)
     cases: dict[str, Callable[[], running.Case]] = {
         "impairments": lambda: flowgraphs.impairments_case(scale),
         "canceller": lambda: flowgraphs.canceller_case(scale),
+        "reference": lambda: station.reference_case(scale),
         "node": lambda: node.node_case(*recorded, args.code_rate),
         "station": lambda: station.station_case(*recorded),
-        "station-r40": lambda: station.iterating_case(*recorded),
+        "station-r40": lambda: station.station_case(*recorded, r_db=40),
         "station-1msps": lambda: station.slow_case(*recorded),
         "channel": lambda: station.channel_case(scale),
     }
-    speed = running.bench_case(case := cases[name](), rounds)
+    speed = running.bench_case(case := cases[name](), 1 if args.quick else 5)
     if args.scaling:
         result.setdefault("scaling", {})[name] = running.bench_scaling(case.ours)
-    if name in ("canceller", "node", "station"):
+    if name in ("canceller", "node"):
         result.setdefault("sustained_samp_rate", {})[name] = _HEADROOM * 1e6 * speed.msps
     return speed
 
 
 def _show_speeds(speeds: list[Speed], report: Report) -> None:
     report.table(
-        ("Case", "MS/s", "Baseline", "Ratio", "Target", "Of FFTW", "Longest call, ms", "MB"),
+        ("Case", "MS/s", "Base", "Ratio", "Of FFTW", "Call, ms", "MB"),
         (
             (
                 speed.case,
                 f"{speed.msps:.1f}",
                 f"{speed.baseline_msps:.1f}",
                 f"{speed.ratio:.2f}",
-                f"{speed.target_ratio:g}",
                 f"{speed.share_of_fft_limit:.0%}" if speed.share_of_fft_limit else "",
                 f"{speed.longest_call_ms:.1f}" if speed.longest_call_ms else "",
                 f"{speed.memory_mb:.0f}",
@@ -130,7 +159,8 @@ def _show_speeds(speeds: list[Speed], report: Report) -> None:
             for speed in speeds
         ),
     )
-    report.say(f"Baselines: {'; '.join(dict.fromkeys(speed.baseline for speed in speeds))}")
+    baselines = "; ".join(dict.fromkeys(speed.baseline for speed in speeds))
+    report.say(textwrap.fill(f"The call is the longest one. Baselines: {baselines}", 80))
 
 
 def _design(quick: bool, report: Report) -> dict[str, Any]:
