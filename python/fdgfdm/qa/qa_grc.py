@@ -24,6 +24,7 @@ FILLED_IN = {
     "fdgfdm_desired_channel": {"path": "response.npy"},
     "fdgfdm_canceller": {"path": "model.json", "model_class": "my_stages.Rls"},
     "fdgfdm_receiver": {"path": "model.json", "model_class": "my_stages.Rls"},
+    "fdgfdm_station": {"path": "model.json", "model_class": "my_stages.Rls"},
     "fdgfdm_waveform": {"taps": "[1] * 160"},
     "fdgfdm_demodulator": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},
     "fdgfdm_ideal_csi": {"taps": "[1] * 160", "path": fdgfdm.published_filter_path()},

@@ -52,7 +52,8 @@ def power(values: ArrayLike) -> Real:
 
 def energy(samples: Samples) -> float:
     """The sum of |samples|^2, in single precision."""
-    return float(np.vdot(samples, samples).real)
+    dense = np.ascontiguousarray(samples)  # with a stride, OpenBLAS may read past the end
+    return float(np.vdot(dense, dense).real)
 
 
 def from_db(level_db: ArrayLike) -> Real:

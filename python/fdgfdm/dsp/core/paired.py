@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import NO_SAMPLES, Samples, joined_samples
+from .executors import one_blas_thread
 from .history import History
 from .status import Status
 
@@ -44,7 +45,8 @@ class PairedStream(ABC):
 
     def __init__(self, realtime: bool = False) -> None:
         self.realtime = checks.flag("realtime", realtime)
-        self.reset()
+        with one_blas_thread:  # its first use starts a process, which a running stream must not
+            self.reset()
 
     def reset(self) -> None:
         self._received, self._own, self._reference = History(), History(), History()

@@ -35,7 +35,7 @@ _PILOTS_TO_JUDGE, _PILOT_ALARM = 32, 2.0
 # this power. Below that, the usual passes follow it.
 _FADING_MISFIT, _FADING_ERROR = 3.0, 0.015
 # A fit to some of a frame's blocks predicts this share of as many more.
-_PREDICTED_SHARE = 0.35
+_PREDICTED_SHARE = 0.1
 # The far end's phase noise is taken out where it has this share of the noise's power.
 _WORTH_CORRECTING = 0.05
 _SPECTRUM_SAMPLES = 32_768

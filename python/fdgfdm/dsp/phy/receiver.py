@@ -281,7 +281,7 @@ class Receiver(PairedStream):
             self._check_lock(si)
             settings = self._batches.earliest, is_final, self._passes, self.refines_symbols
             decoding = Decoding(self._far_end, si, *settings)
-            if self._monitor.compare(si, decoding.result):
+            if not is_final and self._monitor.compare(si, decoding.result):
                 self._updates.hasten()
         self._tracks = si.tracks
         if self._executors is INLINE or self._awaits_lock(si):

@@ -241,10 +241,10 @@ class Canceller(PairedStream):
             self._watchdog.training_begins(self._level)
             self._start_training(own_stop)
         if job := supervisor.finished_job():
-            try:
-                self._consider(job.result(), own_stop)
-            except NoLock as cause:
-                self._fail(str(cause))
+            if isinstance(found := job.result(), str):
+                self._fail(found)
+            else:
+                self._consider(found, own_stop)
 
     def _review(self, tracker: Tracker) -> bool:
         """Measures the epoch, moves the taps, and says whether to train."""
@@ -375,8 +375,12 @@ def _train(
     search: DelaySearch,
     choice: ModelChoice | None,
     earlier: SiModel | None,
-) -> SiModel:
-    acquisition = Acquisition(received, own, start, search)
+) -> SiModel | str:
+    """A model, or why there is none. An exception in a future would keep `own` in a cycle."""
+    try:
+        acquisition = Acquisition(received, own, start, search)
+    except NoLock as cause:
+        return str(cause)
     if choice is not None:
         return pick(train(acquisition, choice), choice).model
     if earlier:

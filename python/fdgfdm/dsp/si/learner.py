@@ -30,7 +30,8 @@ SEARCH_LEN = 16_384
 _UPDATE_LEN = 8192
 _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
-_STEP_RATIO = 300
+# Those that stand still go into the model sooner, or it and their tracker would drift apart.
+_STEP_RATIO, _STILL_STEP_RATIO = 300, 30
 
 
 class Residual(NamedTuple):
@@ -156,7 +157,8 @@ class Learner:
         if not (has_echo and moving and moving.signal is not None):
             return left, False
         drift = moving.signal[residual.span]
-        has_stepped = bool(power(drift).mean() > _STEP_RATIO * power(left).mean())
+        ratio = _STEP_RATIO if moving.moves else _STILL_STEP_RATIO
+        has_stepped = bool(power(drift).mean() > ratio * power(left).mean())
         is_error = batch.stretch.start == self._fitted_at and not moving.moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor, Future
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class ReferenceStage:
 
     def begin_at(self, position: int) -> None:
         """Earlier samples are out of date, or do not line up with the own stream."""
-        self._job: Future[Correction] | None = None
+        self._job: Future[Correction | tuple[Any, ...]] | None = None
         self._valid_from = self._fit_at = self._fitted_at = position
         self._spacing, self._is_stale = _FIRST_SPACING, False
 
@@ -66,8 +67,10 @@ class ReferenceStage:
             if adapt and self._job is None and stop >= self._fit_at:
                 self._start_fit(streams, stop, search)
             if adapt and self._job is not None and self._job.done():
-                job, self._job = self._job, None
-                self._correction, self._state, self._cause = job.result(), "in use", ""
+                found, self._job = self._job.result(), None
+                if not isinstance(found, Correction):
+                    raise Unusable(*found)
+                self._correction, self._state, self._cause = found, "in use", ""
         except Unusable as fault:
             self.give_up(*fault.args)
             self._valid_from = stop
@@ -146,7 +149,15 @@ class ReferenceStage:
         self._spacing = min(self._spacing * (8 if earlier and is_full else 2), _LAST_SPACING)
         self._fitted_at, self._fit_at, self._is_stale = stop, stop + self._spacing, False
         held = Streams(*(each.until(each.stop) for each in streams))
-        self._job = self._learn.submit(fit_correction, held, start, stop, search, earlier)
+        self._job = self._learn.submit(_fit, held, start, stop, search, earlier)
+
+
+def _fit(*arguments: Any) -> Correction | tuple[Any, ...]:
+    """Or why there is none. An exception in a future would keep the streams in a cycle."""
+    try:
+        return fit_correction(*arguments)
+    except Unusable as fault:
+        return fault.args
 
 
 def _next_hop(position: int) -> int:

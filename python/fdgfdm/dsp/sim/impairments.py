@@ -58,7 +58,7 @@ class IqImbalance(Stage):
         self.image_gain = cmath.rect(size, angle)
         self.image_taps = self.image_gain, size * late
         self._mixer = SOURCE.widely_linear(1, self.image_gain, 0)
-        if late:
+        if self.image_taps[1]:
             taps = np.array(self.image_taps, np.complex64)
             self._mixer = SOURCE.widely_linear(0, 1, 0).filtered(taps, 0, SOURCE)
 

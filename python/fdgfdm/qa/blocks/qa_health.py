@@ -58,6 +58,7 @@ class SetClock:
 def test_a_stall_is_reported_within_a_second_and_not_before_half_of_one(monkeypatch):
     clock = SetClock()
     monkeypatch.setattr("gnuradio.fdgfdm.blocks.paired.time", clock)
+    monkeypatch.setattr("gnuradio.fdgfdm.blocks.radio_events.monotonic", clock.monotonic)
     flowgraph, canceller = gr.top_block(), fdgfdm.canceller()
     flowgraph.connect(rx := valve([], [], 0), canceller, blocks.null_sink(8))
     flowgraph.connect(rx, (canceller, 1))

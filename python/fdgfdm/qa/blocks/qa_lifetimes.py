@@ -107,7 +107,7 @@ def test_many_flowgraphs_leave_memory_mappings_and_threads_flat():
 
 @pytest.mark.parametrize("depth", [0, 1, 3])
 def test_a_failure_at_any_depth_ends_the_flowgraph_and_is_raised(depth, monkeypatch):
-    monkeypatch.setattr(dsp.Canceller, "process", lambda *_: 1 / 0)
+    monkeypatch.setattr(dsp.Canceller, "drain", lambda *_: 1 / 0)
     flowgraph, block = gr.top_block(), fdgfdm.canceller()
     for _ in range(depth):
         outer = gr.hier_block2("user", gr.io_signature(2, 2, 8), gr.io_signature(1, 1, 8))

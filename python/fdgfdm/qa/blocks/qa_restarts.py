@@ -115,13 +115,16 @@ def test_packets_flow_again_within_20_ms_and_the_pause_is_no_gap(interrupt, air,
     senders = [fdgfdm.transmitter(W, node, payloads=itertools.cycle(sent)) for node in "ab"]
     receiver = fdgfdm.receiver(W, "a", realtime=realtime, start_time=0.1)
     receiver.watch_frames(frames.append)
-    flowgraph.connect(air(flowgraph, senders), receiver, sink)
+    flowgraph.connect(radio := air(flowgraph, senders), receiver, sink)
+    flowgraph.connect(radio, heard := blocks.null_sink(8))
     flowgraph.connect(senders[0], (receiver, 1))
     with running(flowgraph):
         wait_for_samples(sink, 200_000)
-        interrupt(flowgraph)
-        wait_for_samples(sink, TWENTY_MS + 250_000)
-    recovered = len(sink.data()) - sink.nitems_read(0) + TWENTY_MS
+        # The receiver may lag, so its input tells where the break is.
+        at_break = []
+        interrupt(flowgraph, lambda: at_break.append(heard.nitems_read(0)))
+        recovered = at_break[0] + TWENTY_MS
+        wait_until(lambda: frames[-1].position > recovered + 200_000)
     later = [frame for frame in frames if frame.position > recovered]
     assert len(later) > 40
     assert all(frame.crc_ok and frame.payload == sent[frame.header.sequence % 7] for frame in later)

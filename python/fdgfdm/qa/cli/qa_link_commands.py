@@ -84,7 +84,7 @@ def test_links_sinr_does_not_depend_on_the_mode():
         result = fdgfdm.link(
             WAVEFORM, scenario, modulation=modulation, code_rate=code_rate, packets=30
         )
-        sinrs_db.append(result["sinr_db"])
+        sinrs_db.append(result.sinr_db)
     assert sinrs_db[0] == pytest.approx(sinrs_db[1], abs=1)
 
 

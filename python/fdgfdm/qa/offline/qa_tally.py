@@ -19,6 +19,11 @@ def tally_of(plays):
     return tally
 
 
+def good_bytes(tally, transmission):
+    tally.write(transmission, output := io.BytesIO())
+    return output.getvalue().replace(b"\0", b"").decode()
+
+
 @pytest.mark.parametrize(
     ("plays", "files"),
     [
@@ -41,8 +46,7 @@ def tally_of(plays):
 def test_plays_are_joined_only_where_they_are_seen_to_be_one_file(plays, files):
     tally = tally_of(plays)
     tally.finish()
-    texts = [b"".join(tally.payloads(each)) + b"." * each.complete for each in tally.transmissions]
-    assert [text.decode() for text in texts] == files
+    assert [good_bytes(tally, each) + "." * each.complete for each in tally.transmissions] == files
 
 
 def test_the_packets_that_no_play_brought_are_lost():
@@ -61,4 +65,4 @@ def test_a_bad_frame_loses_all_of_its_packets():
         [(header, payload)] = sender.frames(packets)
         tally.add(Frame(header, payload, is_good, 20, 0, 0, None, None))
     sent = tally.finish()
-    assert (b"".join(tally.payloads(sent)), sent.lost) == (b"abab", [range(2, 5), range(7, 10)])
+    assert (good_bytes(tally, sent), sent.lost) == ("abab", [range(2, 5), range(7, 10)])

@@ -106,7 +106,7 @@ def test_an_echo_that_has_gone_is_not_blamed_on_the_set_up():
     pair.run(0.1, "ab")
     for _ in range(100):
         pair.a.playing = 0 * pair.a.playing
-        pair.run(0.004, "ab")
+        pair.run(0.004, "ab", passes=lambda end, far: 0 * far)
         causes.add(pair.a.station.status().get("cause"))
     assert "the own signal is not in the received one any more" in causes
     assert not any("max_delay" in cause or "swapped" in cause for cause in causes - {None})
