@@ -54,6 +54,16 @@ void widely_linear(
 
 void rapp(const Sample* in, float saturation, float smoothness, Sample* out, std::size_t count)
 {
+    if (smoothness == 2) { // the usual curve needs only roots
+        const auto by_roots = [scale = 1 / saturation](auto x) {
+            const auto drive = (x * scale).power();
+            const auto larger = simd::at_least(drive, decltype(x.re){} + 1);
+            const auto ratio = simd::at_most(drive, decltype(x.re){} + 1) / larger;
+            return x * (1 / simd::square_root(larger * simd::square_root(1 + ratio * ratio)));
+        };
+        simd::transform(by_roots, out, count, in);
+        return;
+    }
     // In logarithms, which cannot overflow.
     const auto compress = [=, scale = 1 / saturation](auto x) {
         const auto zeros = decltype(x.re){};

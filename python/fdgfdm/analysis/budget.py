@@ -8,7 +8,7 @@ import numpy as np
 from scipy import constants
 
 from ..dsp.core import checks
-from ..dsp.core.arrays import Real, from_db, to_db
+from ..dsp.core.arrays import Real, from_db
 from ..dsp.sim.oscillator import Oscillator
 from ..dsp.sim.radios import RADIOS, Radio
 
@@ -222,8 +222,8 @@ def _phase_variance(setup: Setup) -> float:
 
 
 def _db(ratio: float) -> float:
-    return float(to_db(ratio))
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
 def _sum_db(levels_db: Iterable[float]) -> float:
-    return _db(from_db(list(levels_db)).sum())
+    return _db(sum(10 ** (level_db / 10) for level_db in levels_db))

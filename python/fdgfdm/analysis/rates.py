@@ -8,9 +8,10 @@ import numpy as np
 from scipy import constants
 
 from ..dsp import Scenario, Transmitter, Waveform
-from ..dsp.core.arrays import from_db, to_db
+from ..dsp.core.arrays import Real, from_db, to_db
 from ..dsp.phy.frame_format import FrameFormat
 from ..dsp.phy.modes import LADDER, Mode, capacity_snr_db
+from ..dsp.sim.oscillator import Oscillator
 from .budget import MAX_DISTANCE_M, Setup, left_by_reference, oscillator_of, power_budget
 from .scenarios import cfo_beyond_link
 
@@ -20,6 +21,8 @@ STEPS_PER_DECADE = 20
 _GAP_DB = 3.0
 # No mode works with the far end this far below the thermal noise.
 _HOPELESS_SNR_DB = -3.0
+# As shares of half the sample rate.
+_BAND_WIDTHS = np.diff(np.geomspace(1e-6, 1, 200), prepend=0)
 
 
 @dataclass(frozen=True)
@@ -123,15 +126,19 @@ def _effective_sinr_db(setup: Setup) -> float:
     distortion = si * from_db(radio.tx_distortion_db - setup.distortion_cancellation_db)
     snr_db = budget.reference_snr_db
     reference_noise = np.inf if snr_db is None else si / from_db(snr_db)
-    edges = np.append(0, np.geomspace(1e-6, 1, 200))
-    offsets_hz = (edges[1:] + edges[:-1]) / 4 * samp_rate
-    both_oscillators = 2 * oscillator_of(setup).spectrum(offsets_hz, samp_rate)
-    phase_noise = 2 * si * both_oscillators * samp_rate
+    phase_noise = 2 * si * _both_oscillators(oscillator_of(setup), samp_rate)
     white = floor + left_by_reference(distortion, reference_noise)
     quadrature = floor + left_by_reference(distortion + phase_noise, reference_noise)
     signal = 1 / _band_share()
-    nats = (np.log1p(signal / white) + np.log1p(signal / quadrature) @ np.diff(edges)) / 2
+    nats = (np.log1p(signal / white) + np.log1p(signal / quadrature) @ _BAND_WIDTHS) / 2
     return float(to_db(np.expm1(nats)))
+
+
+@functools.lru_cache
+def _both_oscillators(oscillator: Oscillator, samp_rate: float) -> Real:
+    """Their density in each band, times the sample rate."""
+    offsets_hz = (_BAND_WIDTHS.cumsum() - _BAND_WIDTHS / 2) * samp_rate / 2
+    return 2 * oscillator.spectrum(offsets_hz, samp_rate) * samp_rate
 
 
 @functools.cache

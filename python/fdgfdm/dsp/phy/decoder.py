@@ -137,10 +137,10 @@ class Decoding:
         batch = FrameBatch(far_end, cancelled, found.preambles, found.responses, layouts)
         is_old = any(header.version == 1 for header in headers)
         batch.decide(with_means=is_old)
-        result.clock_change = batch.update_clock() * (not batch.fades)
-        if batch.fades:
+        result.clock_change = batch.update_clock() * (not batch.fading)
+        if fading := batch.fading:
             batch = FrameBatch(far_end, cancelled, found.preambles, found.responses, layouts)
-            batch.decide_while_fading(cancelled)
+            batch.decide_while_fading(cancelled, fading)
         self._batch, last_error = batch, math.inf
         for _ in range(min(self._passes_left, _SURE_PASSES - 1) * is_old):
             if (error := _noisy_value(batch.errors)) > _WORTH_A_PASS * last_error:

@@ -34,8 +34,8 @@ _PILOTS_TO_JUDGE, _PILOT_ALARM = 32, 2.0
 # A channel fades if the pilots' errors grow by this factor along the frames, and the symbols' to
 # this power. Below that, the usual passes follow it.
 _FADING_MISFIT, _FADING_ERROR = 3.0, 0.015
-# A fit to some of a frame's blocks predicts this share of as many more.
-_PREDICTED_SHARE = 0.1
+# A fit to some of a frame's blocks predicts a share of as many more: the less, the worse the fading.
+_PREDICTED_SHARES = 0.1, 1.0
 # The far end's phase noise is taken out where it has this share of the noise's power.
 _WORTH_CORRECTING = 0.05
 _SPECTRUM_SAMPLES = 32_768
@@ -63,12 +63,12 @@ class FrameBatch:
         windows: Each block's frame, position and phasor, and each frame's carrier offset.
         means, variances: The detector's, for each cell.
         errors: 1 over each block's SINR, as expected from the posterior of its symbols.
-        fades: Whether `decide` saw the channel leave the preambles' behind.
+        fading: By what factor `decide` saw the pilots' errors grow, if the channel fades; or 0.
     """
 
     means: Samples
     errors: Floats
-    fades = False
+    fading = 0.0
 
     def __init__(
         self,
@@ -115,17 +115,19 @@ class FrameBatch:
         parts = 7 * self._place < counts, 2 * self._place >= counts - 1
         early, late = (np.exp(logs[part].mean()) for part in parts)
         is_lost = self.errors[parts[1]].mean() > _FADING_ERROR
-        self.fades = bool(is_lost and late > _FADING_MISFIT * max(early, 1))
+        growth = float(late / max(early, 1))
+        self.fading = growth if is_lost and growth > _FADING_MISFIT else 0.0
 
-    def decide_while_fading(self, cancelled: Cancelled) -> None:
+    def decide_while_fading(self, cancelled: Cancelled, fading: float) -> None:
         """In place of `decide`, for a channel that a preamble cannot tell until the frame's end.
 
         Decision-directed: the channel is fitted to the blocks so far, and predicts the next few.
         """
         frame, bits = self.blocks.frame, self.blocks.bits_per_symbol
         known, step, longest = 0, group_blocks(self._format), self.counts.max()
+        share = np.clip(_FADING_MISFIT / fading, *_PREDICTED_SHARES)
         while known < longest:
-            known += max(step, int(_PREDICTED_SHARE * known))
+            known += max(step, int(share * known))
             weighed = self._format.qam.weigh(
                 frame, bits, self.means, self.variances, self._priors, True
             )

@@ -66,16 +66,22 @@ def encode_header(header: Header) -> bytes:
     fields = _FIELDS.pack(
         flags, rate, header.length, header.sequence, header.packets, header.control
     )
-    bits = np.unpackbits(np.frombuffer(fields + zlib.crc32(fields).to_bytes(4, "big"), np.uint8))
-    return np.bitwise_xor.reduce(_generator().compress(bits, axis=0)).tobytes()
+    checked, chips = fields + zlib.crc32(fields).to_bytes(4, "big"), 0
+    for byte, table in zip(checked, _generator(), strict=True):
+        chips ^= table[byte]
+    return chips.to_bytes(-(-HEADER_CHIPS[2] // 8), "big")
 
 
 @functools.cache
-def _generator() -> Bytes:
-    """The code is linear: a row for each bit, with the packed chips that it alone would give."""
+def _generator() -> list[list[int]]:
+    """The code is linear: for each byte and value, the packed chips that it alone would give."""
     units = np.eye(8 * (_FIELDS.size + 4), dtype=np.uint8)
     chips = np.tile([convolutional.encode(unit) for unit in units], _COPIES)
-    return np.packbits(chips[:, golden_order(HEADER_CHIPS[2])], axis=1)
+    tables = [[0] for _ in range(len(units) // 8)]
+    for bit, row in reversed(list(enumerate(chips[:, golden_order(HEADER_CHIPS[2])]))):
+        packed = int.from_bytes(np.packbits(row).tobytes(), "big")
+        tables[bit // 8] += [each ^ packed for each in tables[bit // 8]]
+    return tables
 
 
 def _biorthogonal(fields: int) -> bytes:

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -214,10 +214,14 @@ def _crc(payload: bytes) -> bytes:
 
 
 def _coded_bits(header: Header) -> int:
-    bits = payload_bits(header.length)
-    if header.code_rate:
-        return _LDPC[header.code_rate].coded_len(bits)
-    return convolutional.coded_len(bits) if header.fec else bits
+    return _coded_len(payload_bits(header.length), header.code_rate, header.fec)
+
+
+@lru_cache(256)
+def _coded_len(bits: int, code_rate: str | None, fec: bool) -> int:
+    if code_rate:
+        return _LDPC[code_rate].coded_len(bits)
+    return convolutional.coded_len(bits) if fec else bits
 
 
 def _order(header: Header) -> Indices | slice:

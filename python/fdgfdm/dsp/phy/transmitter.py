@@ -62,6 +62,7 @@ class Transmitter:
         self._modulator = Modulator(self.format.grid_waveform)
         self._preamble = self.format.preamble()
         self._rooms: dict[Mode, int] = {}
+        self._costs: dict[Mode, float] = {}
         self.reset()
         self.set_modulation(modulation)
         self.set_code_rate(code_rate)
@@ -152,8 +153,15 @@ class Transmitter:
 
     def samples_a_byte(self, mode: Mode) -> float:
         """In full frames."""
-        header = Header(self.room(mode), 0, mode.modulation, code_rate=mode.code_rate)
-        return self._codec.frame_len(header) / header.length
+        if mode not in self._costs:
+            self._costs[mode] = self.payload_len(mode, self.room(mode)) / self.room(mode)
+        return self._costs[mode]
+
+    def payload_len(self, mode: Mode, byte_count: int) -> int:
+        """The samples of an LDPC frame with such a payload."""
+        return self._codec.frame_len(
+            Header(byte_count, 0, mode.modulation, code_rate=mode.code_rate)
+        )
 
     @property
     def _room(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.arrays import Samples, to_db
+from ..core.arrays import Samples, reuse_freed_memory, to_db
 from ..modem.waveform import Waveform
 from ..phy.transmitter import DEFAULT_RMS
 from .chains import RxChain, seed_for
@@ -95,6 +95,7 @@ class LinkChannel(SignalPath[Stage]):
         self._rx = RxChain(near, self._seed, is_quick=quick_noise)
         self._reference_rx = RxChain(near, seed_for(self._seed, "reference"), False, quick_noise)
         self.set_tx_gains(1, 1)
+        reuse_freed_memory()
 
     def set_tx_gains(self, own: float, far: float) -> None:
         """Scales what each amplifier radiates, as an amplitude. Its distortion stays as it was."""
