@@ -34,7 +34,7 @@ _PILOTS_TO_JUDGE, _PILOT_ALARM = 32, 2.0
 # A channel fades if the pilots' errors grow by this factor along the frames, and the symbols' to
 # this power. Below that, the usual passes follow it.
 _FADING_MISFIT, _FADING_ERROR = 3.0, 0.015
-# A fit to some of a frame's blocks predicts a share of as many more: the less, the worse the fading.
+# A fit to some of a frame's blocks predicts a share of as many more: less, the more it fades.
 _PREDICTED_SHARES = 0.1, 1.0
 # The far end's phase noise is taken out where it has this share of the noise's power.
 _WORTH_CORRECTING = 0.05
