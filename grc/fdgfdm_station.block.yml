@@ -30,6 +30,17 @@ parameters:
   default: 1/2
   options: [1/2, 2/3, 3/4, 5/6]
   hide: ${ 'none' if modulation else 'all' }
+- id: duplex
+  label: Duplex
+  dtype: string
+  default: auto
+  options: [auto, full, half]
+  option_labels: [Whichever carries more, Full, Half (TDD)]
+- id: link_id
+  label: Link id
+  dtype: int
+  default: '0'
+  hide: part
 - id: retransmit
   label: Retransmit
   dtype: bool
@@ -131,6 +142,7 @@ asserts:
 - ${ 1e3 <= samp_rate <= 1e9 }
 - ${ lead_samples is None or 256 <= lead_samples <= 2**22 }
 - ${ 0 <= queue_s <= 10 }
+- ${ 0 <= link_id <= 65535 }
 - ${ 0 <= rms <= 1 }
 - ${ 1 <= passes <= 32 }
 - ${ 0 <= max_delay <= 2**20 }
@@ -156,12 +168,17 @@ templates:
         realtime=${realtime},
         model=${path if model() == 'file' else model_class if model() == 'class' else model},
         timed=${timed},
+        duplex=${duplex},
+        link_id=${link_id},
     )
+  callbacks:
+  - set_duplex(${duplex})
 
 documentation: |
   One end of a link, with retransmission and its own choice of rate. Put it between a radio's
   source and its sink, which must have no length tag, and connect the sink's "async_msgs" to it.
-  It needs no start time. The two stations must be nodes A and B, with the same waveform.
+  It needs no start time. The two stations must be nodes A and B, with the same waveform
+  and link id. Where the SI is too strong for full duplex, they take turns.
 
   PDUs of up to 8192 bytes that it accepts come out at the far end once, and in order. One that
   finds the queue full is refused and counted. "status" goes to a Status Panel.

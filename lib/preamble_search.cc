@@ -16,6 +16,7 @@ namespace
 {
 
 constexpr std::size_t focus_taps = 4;
+constexpr std::size_t tried_shifts = 6;
 
 /// The sums of a * conj(b) over any stretch of whole runs.
 class RunSums
@@ -45,8 +46,11 @@ private:
 } // namespace
 
 PreambleSearch::PreambleSearch(std::vector<Sample> inverse)
-    : d_spectra(inverse.size()), d_inverse(std::move(inverse))
+    : d_spectra(inverse.size()), d_inverse(std::move(inverse)), d_steps(d_inverse.size())
 {
+    for (std::size_t bin = 0; bin < period(); ++bin) {
+        d_steps[bin] = std::conj(d_inverse[bin]) * d_inverse[(bin + 1) % period()];
+    }
 }
 
 std::vector<Repetition> PreambleSearch::repetitions(const Sample* samples,
@@ -96,14 +100,14 @@ Match PreambleSearch::match(const Stream& stream,
 {
     const std::size_t size = period();
     thread_local Buffer scratch;
-    const auto [cyclic, shifted, taps, powers] = scratch.rows<4>(2 * size);
+    const auto [cyclic, shifted, taps, powers, steps] = scratch.rows<5>(2 * size);
     analyse(stream, start, frequency, cyclic);
     std::copy_n(cyclic, size, cyclic + size);
 
     Match best{0, 0};
     float best_focus = -1;
     auto* const power = reinterpret_cast<float*>(powers);
-    for (std::size_t tried = 0; tried <= 2 * reach; ++tried) {
+    for (const std::size_t tried : likeliest_shifts(cyclic, reach, steps)) {
         simd::transform(std::multiplies<>(), shifted, size, cyclic + (size + tried - reach) % size,
                         d_inverse.data());
         d_spectra.ffts().inverse.transform(shifted, taps);
@@ -121,6 +125,28 @@ Match PreambleSearch::match(const Stream& stream,
         }
     }
     return best;
+}
+
+std::vector<std::size_t>
+PreambleSearch::likeliest_shifts(const Sample* cyclic, std::size_t reach, Sample* steps) const
+{
+    const std::size_t size = period();
+    simd::transform([](auto a, auto b) { return a * b.conj(); }, steps, size, cyclic, cyclic + 1);
+    std::copy_n(steps, size, steps + size);
+    std::vector<float> scores(2 * reach + 1);
+    simd::vectorised([&](auto lanes) {
+        for (std::size_t shift = 0; shift < scores.size(); ++shift) {
+            const Sample* const first = steps + (size + shift - reach) % size;
+            const float score = std::abs(simd::inner_product<lanes>(first, d_steps.data(), size));
+            scores[shift] = std::isfinite(score) ? score : 0;
+        }
+    });
+    std::vector<std::size_t> shifts(scores.size());
+    std::iota(shifts.begin(), shifts.end(), 0);
+    std::stable_sort(shifts.begin(), shifts.end(),
+                     [&](std::size_t a, std::size_t b) { return scores[a] > scores[b]; });
+    shifts.resize(std::min(shifts.size(), tried_shifts));
+    return shifts;
 }
 
 void PreambleSearch::response(const Stream& stream,

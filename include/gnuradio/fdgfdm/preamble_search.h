@@ -49,10 +49,14 @@ public:
     void response(const Stream& stream, std::int64_t start, double frequency, Sample* out) const;
 
 private:
+    /// Counted from -reach. Neighbouring bins share the channel, which their product leaves out.
+    [[nodiscard]] std::vector<std::size_t>
+    likeliest_shifts(const Sample* cyclic, std::size_t reach, Sample* steps) const;
     void analyse(const Stream& stream, std::int64_t start, double frequency, Sample* out) const;
 
     BlockSpectra d_spectra;
     std::vector<Sample> d_inverse;
+    std::vector<Sample> d_steps; // each bin of the preamble, times the next one's conjugate
 };
 
 } // namespace gr::fdgfdm

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..dsp.core.arrays import Real, from_db
 from ..dsp.modem.waveform import Waveform
-from ..dsp.phy.synchronizer import MAX_CFO
+from ..dsp.phy.synchronizer import max_cfo_of
 from ..dsp.sim.scenario import Scenario
 
 
@@ -22,12 +22,12 @@ def cfo_beyond_link(waveform: Waveform, scenario: Scenario) -> str | None:
     """A sentence, if the link's receiver does not search as far as the far end's carrier."""
     spacing_hz = scenario.samp_rate / waveform.subcarriers
     offset = max(abs(cfos(waveform, node)[1]) for node in scenario.nodes)
-    if offset <= MAX_CFO + 1e-9:
+    if offset <= (limit := max_cfo_of(waveform)) + 1e-9:
         return None
     return (
         f"the far end's carrier is {offset * spacing_hz / 1e3:.4g} kHz off, and with "
         f"{waveform.subcarriers} subcarriers at {scenario.samp_rate / 1e6:g} MS/s the receiver "
-        f"searches {MAX_CFO * spacing_hz / 1e3:.4g} kHz either way"
+        f"searches {limit * spacing_hz / 1e3:.4g} kHz either way"
     )
 
 

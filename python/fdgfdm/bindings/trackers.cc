@@ -52,8 +52,8 @@ std::pair<Samples, Array<GainState>> smooth_gains(const Array<GainState>& priors
     require(count > 0 && length(weights) == count && length(values) == count * gains &&
                 length(process_noises) == GainSmoother::choices,
             "needs a weight and a row of values for each time, and 8 process noises");
-    const GainSmoother smoother{process_noises.data(), switching_cost, times.data(),
-                                weights.data(), count};
+    const GainSmoother smoother{process_noises.data(), switching_cost, times.data(), weights.data(),
+                                count};
     Array<GainState> filtered({count, gains});
     const auto fill = [&, states = filtered.mutable_data()](Sample* out) {
         for (std::size_t n = 0; n < gains; ++n) {

@@ -5,8 +5,13 @@ an X310 never catches up. Positions here are device times, in samples from the f
 """
 
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+import pmt
+
+from ..dsp.core.arrays import Samples
 from .radio_events import WINDOW_S, RadioEvents, message_time, time_tag
 
 _LONGEST_PAUSE_S = 0.5
@@ -14,6 +19,12 @@ _LONGEST_PAUSE_S = 0.5
 _BRIEF_BURST_LEADS = 16
 # One stall of the host can cost three bursts, as it learns only from each how late it is.
 _FAILURES_OF_A_SHORT_LEAD = 5
+# A silence of so many samples ends a burst. Zeros flush the filters first, and the next burst's
+# give the amplifier time to settle.
+_MIN_SILENCE, _PADDING = 512, np.zeros(128, np.complex64)
+
+Tagged = tuple[Samples, dict[str, Any]]
+"""Samples for the sink, and the tags of the first."""
 
 
 class Bursts(RadioEvents):
@@ -22,6 +33,7 @@ class Bursts(RadioEvents):
     Attributes:
         first: The position of the open burst's first sample, or None.
         stop: The position after the last sample that was given to the sink.
+        is_muted: Whether the burst is interrupted for a silent slot.
     """
 
     samp_rate: float
@@ -36,7 +48,8 @@ class Bursts(RadioEvents):
     def start(self) -> None:
         super().start()
         self.first: int | None = None
-        self.keeps_time, self.stop, self._pause = False, 0, 0
+        self.keeps_time = self.is_muted = False
+        self.stop = self._pause = 0
         self._failed_at: int | None = None
         self._first_missing = 0
 
@@ -87,8 +100,27 @@ class Bursts(RadioEvents):
         else:
             return None
         self.first, self._failed_at, self._first_missing = first, None, self.position(0)
-        self.stop = self.first + 1
+        self.stop, self.is_muted = self.first + 1, False
         return self.first
+
+    def cut(self, tx: Samples, has_slots: bool) -> Iterator[Tagged]:
+        """The next samples of the burst. If it `has_slots`, the transmitter is off between them."""
+        origin, done = self.stop, 0
+        self.stop += len(tx)
+        edges = np.flatnonzero(np.diff(tx != 0, prepend=True, append=True) if has_slots else ())
+        for start, stop in edges.reshape(-1, 2).tolist():
+            if stop - start >= _MIN_SILENCE or (self.is_muted and not start):
+                yield from self._resumed(origin + done, tx[done:start])
+                if not self.is_muted:
+                    yield from ((_PADDING[1:], {}), (_PADDING[:1], {"tx_eob": pmt.PMT_T}))
+                self.is_muted, done = True, stop
+        yield from self._resumed(origin + done, tx[done:])
+
+    def _resumed(self, position: int, samples: Samples) -> Iterator[Tagged]:
+        if len(samples) and self.is_muted:
+            self.is_muted = False
+            yield _PADDING, {"tx_sob": pmt.PMT_T, "tx_time": self.tx_time(position - len(_PADDING))}
+        yield samples, {}
 
     def _slow_host(self, samples: int) -> str:
         failures = self._failures

@@ -3,6 +3,7 @@
 import gc
 import threading
 import time
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,8 @@ class station(Block, gr.basic_block):
     full, is refused. `status` counts those, and the log gives the cause of the first few.
     Message in, async_msgs: from the radio's sink. After a fault, a new burst begins in the future.
     Out: `lead_samples` zeros, and then a sample for each received one. If the input has `rx_time`
-    tags, these are bursts with `tx_sob`, `tx_time` and `tx_eob`, less what would be late.
+    tags, these are bursts with `tx_sob`, `tx_time` and `tx_eob`, less what would be late. In
+    half duplex, each slot is a burst of its own.
     Message out, pdus: the far end's packets. While it is not connected, `take()` gives them.
     Message out, status: four times a second, what `status()` gives.
 
@@ -72,6 +74,8 @@ class station(Block, gr.basic_block):
         realtime: bool = True,
         model: PathLike | ModelChoice = "auto",
         timed: bool = True,
+        duplex: str = "auto",
+        link_id: int = 0,
     ) -> None:
         self._realtime = checks.flag("realtime", realtime)
         self._is_timed = checks.flag("timed", timed)
@@ -91,6 +95,8 @@ class station(Block, gr.basic_block):
             max_delay,
             resolve_model(model),
             executors._replace(receive=self._receive_path) if realtime else INLINE,
+            duplex,
+            link_id,
         )
         self.lead_samples = checks.integer("lead_samples", self._station.lead_samples, _MIN_LEAD)
         super().__init__([np.complex64] * (1 + checks.flag("reference", reference)), [np.complex64])
@@ -114,10 +120,20 @@ class station(Block, gr.basic_block):
         with self._lock:
             return self._station.send(payload)
 
+    def offer(self, payload: bytes, flow: Hashable = None) -> None:
+        """Queues a datagram of this flow, from any thread. `status` counts it if it is dropped."""
+        with self._lock:
+            self._station.offer(payload, flow)
+
     def take(self) -> list[bytes]:
         """The packets that have arrived since the last call, unless `pdus` is connected."""
         with self._lock:
             return self._station.take()
+
+    def set_duplex(self, duplex: str) -> None:
+        """ "auto", "full" or "half", from the next frame on."""
+        with self._lock:
+            self._station.set_duplex(duplex)
 
     def status(self) -> dict[str, Any]:
         """`dsp.Station`'s, the radio's fault counts, the load, and a Unix `timestamp`."""
@@ -130,7 +146,8 @@ class station(Block, gr.basic_block):
                 report |= {"state": "no samples", "far_end": "down", "stalled_s": stalled_s}
                 report["cause"] = stall_cause(self._received > 0)
             report |= self.radio.status(self._received)
-            return report | {"packets_refused": self._refused, "timestamp": time.time()}
+            report["packets_refused"] += self._refused
+            return report | {"timestamp": time.time()}
 
     def start(self) -> bool:
         if self._realtime:
@@ -204,8 +221,10 @@ class station(Block, gr.basic_block):
         tx = self._station.process(*(samples[:count] for samples in inputs))
         if radio.keeps_time:
             tx = tx[max(radio.stop - radio.position(offset) - self.lead_samples, 0) :]
-            radio.stop += len(tx)
-        self._queue(tx)
+            for samples, marks in radio.cut(tx, self._station.is_half_duplex):
+                self._queue(samples, **marks)
+        else:
+            self._queue(tx)
         self.consume_each(count)
         self._received += count
         self._may_rest = self._realtime and radio.keeps_time
@@ -219,7 +238,7 @@ class station(Block, gr.basic_block):
 
     def _restart_if_behind(self, offset: int, backlog: int) -> None:
         """A tag needs a sample, so a zero ends the old burst, and another opens the new one."""
-        is_open = self.radio.first is not None
+        is_open = self.radio.first is not None and not self.radio.is_muted
         if (first := self.radio.next_burst(offset, backlog, self._received)) is not None:
             if is_open:
                 self._queue(_ZERO, tx_eob=pmt.PMT_T)

@@ -6,12 +6,11 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from ..dsp import InputError
+from ..dsp import InputError, Scenario
 from ..dsp.core import checks
 from ..live import control, uhd_module, wire
 from ..live.air import Air
 from ..live.clock import Clock
-from ..live.propagation import Propagation
 from ..live.virtual_usrp.device import FAULTS
 from ..live.virtual_usrp.models import B210, X310
 from . import link_options, options
@@ -37,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("to an air that is running already").add_argument
     add("--status", action="store_true", help="show its clock and each radio's faults")
+    add("--set-r-db", type=float, metavar="X", help="change R, the SI's power over the far end's")
     add(
         "--inject",
         type=_fault,
@@ -49,24 +49,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
-    if args.status or args.inject:
+    if args.status or args.inject or args.set_r_db is not None:
         return _ask(args, report)
     seconds, seed = link_options.seconds_from(args), checks.integer("seed", args.seed)
 
-    def propagation_at(samp_rate: float | None) -> Propagation:
+    def scenario_at(samp_rate: float | None, r_db: float | None) -> Scenario:
         flags = copy.copy(args)
+        if r_db is not None:
+            flags.r_db, flags.typed_flags = r_db, (*args.typed_flags, "r_db")
         if args.scenario is None:  # a file means here what it means to the other commands
             flags.preset = args.preset or "field"
             if args.samp_rate is None:
                 flags.samp_rate = samp_rate or DEFAULT_SAMP_RATE
-        return Propagation(*options.scenario_from(flags, report, framed=True), seed)
+        return options.scenario_from(flags, report, framed=True)[1]
 
     def clock() -> Clock:
         return Clock(args.speed, (lambda _: None) if args.wait else report.warn)
 
     has_fixed_rate = args.samp_rate is not None or args.scenario is not None
     with wire.opened(args.address, is_air=True) as socket:
-        air = Air(socket, propagation_at, has_fixed_rate, clock, args.wait, report.say)
+        air = Air(socket, scenario_at, seed, has_fixed_rate, clock, args.wait, report.say)
         for line in _greeting(socket.last_endpoint.decode(), air.samp_rate, has_fixed_rate):
             report.say(line)
         while air.clock.time_s < seconds:
@@ -84,7 +86,10 @@ def _fault(text: str) -> tuple[str, str, int]:
 
 def _ask(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if args.typed_flags or args.scenario or args.wait or args.speed != 1 or args.seed:
-        raise InputError("--status and --inject change no setting; give them only --address")
+        raise InputError("--status, --set-r-db and --inject go with no flag but --address")
+    if args.set_r_db is not None:
+        control.set_r_db(args.set_r_db, args.address)
+        report.say(f"R is now {args.set_r_db:g} dB")
     if args.inject:
         node, fault, samples = args.inject
         status = control.inject(node, fault, samples, args.address)

@@ -28,11 +28,13 @@ _RADIO = (
     ("level_dbfs", "Level", 1, "{:.1f} dBFS"),
     ("clipping", "Clipping", 100, "{:.2f}%"),
     ("far_end_restarts", "Far end's restarts", 1, "{:,}"),
+    ("neighbours", "Neighbours", 1, "{:,}"),
     ("signal_time_s", "Signal time", 1, "{:,.1f} s"),
     ("speed", "Of real time", 100, "{:.0f}%"),
     ("underflows", "Underflows", 1, "{:,}"),
 )
 _TRAFFIC = (
+    ("duplex", "Duplex", 1, "{}"),
     ("mode", "Mode", 1, "{}"),
     ("tx_goodput_bps", "Goodput out", 1e-3, "{:,.0f} kbit/s"),
     ("rx_goodput_bps", "Goodput in", 1e-3, "{:,.0f} kbit/s"),

@@ -10,15 +10,17 @@ from ..blocks import station
 from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.fec.ldpc import CODE_RATES
+from ..dsp.mac.control import DUPLEXES
 from ..dsp.mac.station import DEFAULT_QUEUE_S
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
+from ..dsp.phy.transmitter import DEFAULT_RMS
 from ..files.access import check_output
 from ..live import ports, transfer, wire
 from ..live.air_link import on_air
 from ..live.link import Link
 from ..live.node import run_node
 from ..live.usrp import on_usrp
-from . import health, link_options
+from . import health, link_options, options
 from .report import Report
 
 # In and out. They differ between the nodes, so that both can run on one host.
@@ -39,6 +41,9 @@ _STATION_FLAGS = (
     "lead_samples",
     "queue_s",
     "passes",
+    "duplex",
+    "link_id",
+    "rms",
 )
 
 
@@ -79,6 +84,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the station").add_argument
     add("--modulation", choices=BITS_PER_SYMBOL, help="with --code-rate, a fixed mode")
     add("--code-rate", choices=CODE_RATES, help="(default: the mode follows the channel)")
+    duplex = "full; half, by time division; or whichever carries more (default: %(default)s)"
+    add("--duplex", choices=DUPLEXES, default="auto", help=duplex)
+    link_id = "the same at both ends; other links' frames are not taken (default: 0)"
+    add("--link-id", type=int, default=0, metavar="N", help=link_id)
+    level = "the frames' level, where 1 is full scale (default: %(default)g)"
+    add("--rms", type=float, default=DEFAULT_RMS, metavar="X", help=level)
     add("--no-retransmit", dest="retransmit", action="store_false", help="only count lost packets")
     lead = "of TX over RX (default: 4 ms, and 20 ms on a USRP; at least 4096)"
     add("--lead-samples", type=int, metavar="N", help=lead)
@@ -87,15 +98,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=DEFAULT_QUEUE_S,
         metavar="X",
-        help="the most sending time that may wait (default: %(default)g)",
+        help="for how long packets may keep waiting (default: %(default)g)",
     )
     add("--model", metavar="FILE", help="an SI model to begin with, as cancel --save-model writes")
     link_options.add_passes(parser)
+    options.add_waveform(parser)
 
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     seconds = link_options.seconds_from(args)
     settings = {name: getattr(args, name) for name in _STATION_FLAGS}
+    settings["waveform"] = options.waveform_from(args)
     if args.model is not None:
         settings["model"] = Path(args.model)
     station(**settings, realtime=False)  # to refuse bad settings before any waiting

@@ -164,12 +164,24 @@ class _Typed(argparse.Action):
         args.typed_flags = (*args.typed_flags, self.dest)
 
 
-def add_scenario(parser: argparse.ArgumentParser, **own_defaults: str) -> None:
-    """`own_defaults` are for the help: the command applies them."""
+def add_waveform(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(typed_flags=(), profile_files=())
     group = parser.add_argument_group("waveform")
     group.add_argument("--waveform", action=_Typed, choices=WAVEFORM_KINDS, help="(default: gfdm)")
     _add_flags(group, _WAVEFORM_FLAGS, Waveform())
+
+
+def waveform_from(args: argparse.Namespace) -> Waveform:
+    """For a command that has no scenario."""
+    settings = _with_pulse(_given(args, ("waveform", *WAVEFORM_KEYS)), args)
+    waveform, scenario = from_settings(settings, framed=True)
+    refuse_idle(idle_in("transmit", settings, waveform, scenario), args.typed_flags)
+    return waveform
+
+
+def add_scenario(parser: argparse.ArgumentParser, **own_defaults: str) -> None:
+    """`own_defaults` are for the help: the command applies them."""
+    add_waveform(parser)
     title = "scenario" if own_defaults else "scenario (the defaults are the published one)"
     group = parser.add_argument_group(title)
     group.add_argument(
@@ -225,6 +237,10 @@ def settings_from(args: argparse.Namespace, is_rate_fixed: bool = True) -> dict[
     for name, (kind, _) in _SCENARIO_FLAGS.items():
         if kind is _levels and isinstance(source := settings.get(name), str):
             settings[name] = read_profile(source, samp_rate, args.center_freq)
+    return _with_pulse(settings, args)
+
+
+def _with_pulse(settings: dict[str, Any], args: argparse.Namespace) -> dict[str, Any]:
     if args.pulse and args.pulse.lower() not in pulses.NAMES and _names_file(args.pulse):
         settings["pulse"] = read_array(args.pulse)
         args.profile_files = (*args.profile_files, args.pulse)

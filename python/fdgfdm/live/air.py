@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from .. import _kernels
-from ..dsp import InputError
+from ..dsp import InputError, Scenario
 from ..dsp.core import checks
 from ..dsp.mac.station import MAX_LEAD_SAMPLES
 from ..dsp.phy.frame_format import NODES
@@ -36,7 +36,7 @@ class Air:
 
     Args:
         socket: From `wire.opened`.
-        propagation_at: Makes the channel for a sample rate, or with None for the air's usual one.
+        scenario_at: Gives the channel for a sample rate and an R in dB; None is the air's own.
         has_fixed_rate: If not, the first radio to ask for a rate sets it for as long as it stays.
         waits: Whether to wait for a virtual USRP's host, as it does for a station.
         say: Is told of radios that come and go.
@@ -45,14 +45,17 @@ class Air:
     def __init__(
         self,
         socket: Any,
-        propagation_at: Callable[[float | None], Propagation],
+        scenario_at: Callable[[float | None, float | None], Scenario],
+        seed: int,
         has_fixed_rate: bool,
         clock: Callable[[], Clock],
         waits: bool,
         say: Callable[[str], None],
     ) -> None:
         self._socket, self._post, self._say = socket, partial(wire.post, socket), say
-        self._propagation_at, self._propagation = propagation_at, propagation_at(None)
+        self._scenario_at, self._seed = scenario_at, seed
+        self._r_db: float | None = None
+        self._propagation = Propagation(scenario_at(None, None), seed)
         self._usual_rate, self._has_fixed_rate, self._waits = self.samp_rate, has_fixed_rate, waits
         self._radios: dict[str, Radio] = {}
         self._rate_holders: set[str] = set()
@@ -188,15 +191,22 @@ class Air:
                     f"the air runs at {self.samp_rate:.10g} samples a second, and this station at "
                     f"{rate:.10g}; give the air and both nodes one --samp-rate"
                 )
-            self._propagation = self._propagation_at(checks.positive("samp_rate", rate))
+            scenario = self._scenario_at(checks.positive("samp_rate", rate), self._r_db)
+            self._propagation = Propagation(scenario, self._seed)
             self._say(f"The air now runs at {rate / 1e6:g} MS/s, for node {node}")
         self._rate_holders.add(node)
 
     def _query(self, body: bytes) -> dict[str, Any]:
-        """Gives the status, after injecting any fault that it names."""
+        """Gives the status, after any change of R or any fault that it names."""
         try:
-            if fault := json.loads(body):
-                node, name, samples = fault
+            changes = dict(json.loads(body))
+            if "r_db" in changes:
+                r_db = checks.number("r_db", changes["r_db"])
+                self._propagation.set_scenario(self._scenario_at(self.samp_rate, r_db))
+                self._r_db = r_db
+                self._say(f"R is now {r_db:g} dB")
+            if "fault" in changes:
+                node, name, samples = changes["fault"]
                 if not isinstance(usrp := self._radios.get(node), VirtualUsrp):
                     raise InputError(f"no virtual USRP is on the air as node {node}")
                 usrp.inject(name, samples)

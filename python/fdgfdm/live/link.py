@@ -1,6 +1,6 @@
 """What a node needs of a running station, and the station's block in a flowgraph that gives it."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -19,6 +19,8 @@ class Link(Protocol):
 
     def send(self, payload: bytes) -> bool: ...
 
+    def offer(self, payload: bytes, flow: Hashable) -> None: ...
+
     def take(self) -> list[bytes]: ...
 
     def status(self) -> dict[str, Any]: ...
@@ -32,7 +34,8 @@ class StationLink:
     """
 
     def __init__(self, block: station, samp_rate: float) -> None:
-        self._station, self._rate, self.send, self.take = block, samp_rate, block.send, block.take
+        self._station, self._rate = block, samp_rate
+        self.send, self.offer, self.take = block.send, block.offer, block.take
         block.logs_failure = False
         self.flowgraph = gr.top_block("fdgfdm node")
         self.parts: list[Any] = [block]

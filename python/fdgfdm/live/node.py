@@ -29,7 +29,10 @@ def run_node(
             "signal_time_s": link.time_s,
             "speed": (link.time_s - time_then_s) / (time.monotonic() - since),
             **link.status(),
-            **port.status(),
+        }
+        own = port.status()
+        status |= own | {
+            "packets_refused": status["packets_refused"] + own.get("packets_refused", 0)
         }
         show(status)
         if is_over:

@@ -6,7 +6,7 @@ import re
 import select
 import socket
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -23,6 +23,7 @@ _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 # From asm/socket.h and linux/sock_diag.h: the last of nine counters is the socket's drops.
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("9I")
 _TX_DROPS_COLUMN = 11  # of /proc/net/dev
+_IPV4_FRAGMENT_BITS = 0x3FFF  # the offset, and whether more follow
 # So that a flood cannot keep the station from its samples.
 _MOST_READS = 256
 
@@ -41,19 +42,24 @@ class Port(Protocol):
 
 
 class Datagrams:
-    """Drops what the station's queue refuses, as a router does: to hold it would add delay.
+    """Offers each to the station's fair queue, which may drop it as a router does.
 
     Args:
-        descriptor: Gives a packet a read.
+        descriptor: Is readable while a packet waits.
+        read: Gives a packet, and the key of its flow.
         kernel_drops: Counts those that found the kernel's queue full, and were never read.
     """
 
     is_done = False
 
     def __init__(
-        self, descriptor: int, write: Callable[[bytes], object], kernel_drops: Callable[[], int]
+        self,
+        descriptor: int,
+        read: Callable[[int], tuple[bytes, Hashable]],
+        write: Callable[[bytes], object],
+        kernel_drops: Callable[[], int],
     ) -> None:
-        self._descriptor, self._write, self._kernel_drops = descriptor, write, kernel_drops
+        self._read, self._write, self._kernel_drops = read, write, kernel_drops
         self._refused = self._unwritten = 0
         self._earlier_drops = kernel_drops()
         self._poll = select.poll()
@@ -65,10 +71,13 @@ class Datagrams:
     def pump(self, link: Link) -> None:
         for _ in range(_MOST_READS):
             try:
-                packet = os.read(self._descriptor, MAX_PACKET_BYTES + 1)
+                packet, flow = self._read(MAX_PACKET_BYTES + 1)
             except BlockingIOError:
                 break
-            self._refused += len(packet) > MAX_PACKET_BYTES or not link.send(packet)
+            if len(packet) > MAX_PACKET_BYTES:
+                self._refused += 1
+            else:
+                link.offer(packet, flow)
         for packet in link.take():
             try:
                 self._write(packet)
@@ -94,7 +103,10 @@ def udp(port_in: int, port_out: int) -> Iterator[Datagrams]:
             port.bind(source)
         port.setblocking(False)
         yield Datagrams(
-            port.fileno(), lambda packet: port.sendto(packet, target), lambda: _socket_drops(port)
+            port.fileno(),
+            port.recvfrom,
+            lambda packet: port.sendto(packet, target),
+            lambda: _socket_drops(port),
         )
 
 
@@ -109,9 +121,26 @@ def tun(name: str) -> Iterator[Datagrams]:
         with naming(f"TUN device {name} (to make one takes CAP_NET_ADMIN)"):
             request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
             fcntl.ioctl(device, _TUNSETIFF, request)
-        yield Datagrams(device, lambda packet: os.write(device, packet), lambda: _tun_drops(name))
+        yield Datagrams(
+            device,
+            lambda size: _with_flow(os.read(device, size)),
+            lambda packet: os.write(device, packet),
+            lambda: _tun_drops(name),
+        )
     finally:
         os.close(device)
+
+
+def _with_flow(packet: bytes) -> tuple[bytes, bytes]:
+    """An IP packet's flow is its protocol and addresses; and its ports, unless it is a fragment."""
+    if packet[:1] >= b"\x60":
+        protocol, addresses, ports_at = packet[6:7], packet[8:40], 40
+    else:
+        is_fragment = int.from_bytes(packet[6:8], "big") & _IPV4_FRAGMENT_BITS
+        protocol, addresses = packet[9:10], packet[12:20]
+        ports_at = len(packet) if is_fragment else 4 * (int.from_bytes(packet[:1], "big") & 15)
+    has_ports = int.from_bytes(protocol, "big") in (socket.IPPROTO_TCP, socket.IPPROTO_UDP)
+    return packet, protocol + addresses + packet[ports_at : ports_at + 4 * has_ports]
 
 
 def _socket_drops(port: socket.socket) -> int:

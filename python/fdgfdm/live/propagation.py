@@ -14,8 +14,8 @@ from .radio import Emission
 
 
 class Propagation:
-    def __init__(self, waveform: Waveform, scenario: Scenario, seed: int) -> None:
-        self._waveform, self._scenario, self._seed = waveform, scenario, seed
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario, self._seed = scenario, seed
         self.samp_rate = scenario.samp_rate
         self._channels: dict[tuple[str, bool], LinkChannel] = {}
         for node in NODES:
@@ -23,6 +23,11 @@ class Propagation:
             channel = self._channel(node, is_looped=False)
             channel.process(*np.zeros((2, 1), np.complex64))
             channel.reset()
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        for (_, is_looped), channel in self._channels.items():
+            channel.set_scenario(self._scenario_for(is_looped))
 
     def receive(
         self,
@@ -44,19 +49,23 @@ class Propagation:
 
     def _channel(self, node: str, is_looped: bool) -> LinkChannel:
         if (node, is_looped) not in self._channels:
-            scenario = self._scenario
-            if is_looped:  # a device's second transmitter shares the first one's crystal and delay
-                scenario = replace(
-                    scenario,
-                    desired_cfo=None,
-                    desired_cfo_hz=0.0,
-                    clock_ppm=None,
-                    far_delay=scenario.loop_delay,
-                )
+            scenario = self._scenario_for(is_looped)
             seed = 2 * self._seed + NODES.index(node)
-            channel = LinkChannel(self._waveform, scenario, seed=seed, node=node, quick_noise=True)
+            channel = LinkChannel(Waveform(), scenario, seed=seed, node=node, quick_noise=True)
             self._channels[node, is_looped] = channel
         return self._channels[node, is_looped]
+
+    def _scenario_for(self, is_looped: bool) -> Scenario:
+        """A device's second transmitter shares the first one's crystal and delay."""
+        if not is_looped:
+            return self._scenario
+        return replace(
+            self._scenario,
+            desired_cfo=None,
+            desired_cfo_hz=0.0,
+            clock_ppm=None,
+            far_delay=self._scenario.loop_delay,
+        )
 
     def _tuned(self, emission: Emission, rx_carrier_hz: float | None, time_s: float) -> Emission:
         """As a receiver on another carrier gets it. From half the rate on, it is filtered out."""

@@ -49,6 +49,9 @@ class Pair:
                 for packet in end.station.take():
                     end.arrivals.append((self.time, int.from_bytes(packet[:4], "big"), len(packet)))
 
+    def statuses(self, key):
+        return [end.station.status().get(key) for end in (self.a, self.b)]
+
     def goodputs(self, seconds):
         """In bits a sample, over the last so many seconds."""
         span = seconds * self.rate

@@ -43,6 +43,8 @@ class Status(TypedDict, total=False):
     """Batches whose failed frames got fewer passes than they might have."""
     # A station's own, which docs/station.md describes.
     far_end_restarts: int
+    neighbours: int
+    duplex: str
     far_sinr_db: float
     mode: str
     rx_goodput_bps: float
@@ -50,6 +52,7 @@ class Status(TypedDict, total=False):
     packets_acknowledged: int
     packets_unfinished: int
     packets_undelivered: int
+    packets_refused: int
     retransmissions: int
     queue_delay_ms: float
     round_trip_ms: float

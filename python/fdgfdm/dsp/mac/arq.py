@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 from ..phy.header import SEQUENCE_COUNT
 from ..phy.packets import Packet, joined_len
-from .control import ACKNOWLEDGED_FRAMES, SHORT_NUMBERS, Report
+from .control import ACKNOWLEDGED_FRAMES, FRAME_NUMBERS, SEQUENCE_NUMBERS, Receipt
+from .fair_queue import FairQueue
 
 WINDOW_PACKETS = 4096
 """From the oldest packet that is not acknowledged to the newest that is sent."""
 
 # With so many packets that nobody takes, no more are accepted, and the far end must wait.
 _MAX_UNTAKEN = 1 << 14
+# A sparse flow's packet of less than this, such as a ping, ends its frame before bulk traffic.
+_URGENT_BYTES = 256
 
 
 class Sent(NamedTuple):
@@ -27,22 +30,27 @@ class Sent(NamedTuple):
 class Outbox:
     """Holds each packet from `add` until it is acknowledged.
 
-    Attributes:
-        waiting_bytes: Of the packets that are to be sent, for the first time or again.
+    Args:
+        datagrams: It takes these when it has nothing else to send.
     """
 
-    def __init__(self, retransmits: bool) -> None:
-        self._retransmits = retransmits
+    def __init__(self, retransmits: bool, datagrams: FairQueue) -> None:
+        self._retransmits, self._datagrams = retransmits, datagrams
         self._new: deque[bytes] = deque()
         self._again: dict[int, bytes] = {}
         self._in_flight: deque[Sent] = deque()
-        self._sequence = self.waiting_bytes = 0
+        self._sequence = self._held_bytes = 0
         self.retransmissions = self.acknowledged = self.acknowledged_bytes = self.undelivered = 0
+
+    @property
+    def waiting_bytes(self) -> int:
+        """Of the packets that are to be sent, for the first time or again."""
+        return self._held_bytes + self._datagrams.waiting_bytes
 
     @property
     def unfinished(self) -> int:
         """The packets that wait, or are on their way."""
-        return len(self._new) + len(self._again) + sum(len(each[-1]) for each in self._in_flight)
+        return len(self._new) + len(self._datagrams) + self._unanswered
 
     @property
     def awaits_report(self) -> bool:
@@ -50,24 +58,25 @@ class Outbox:
 
     def add(self, payload: bytes) -> None:
         self._new.append(payload)
-        self.waiting_bytes += joined_len([len(payload)])
+        self._held_bytes += joined_len([len(payload)])
 
-    def next_packets(self, room: int) -> list[Packet]:
-        """Consecutive ones, the oldest first, that fill so many bytes; or one that is larger."""
+    def peek(self, now: int) -> bytes | None:
+        """The packet that is next."""
+        head = self._next(min(self._again, default=self._sequence), now)
+        return head[0] if head else None
+
+    def next_packets(self, now: int, room: int, most: int) -> list[Packet]:
+        """Consecutive ones, the oldest first, that fill `room` bytes; or one of up to `most`."""
         packets: list[Packet] = []
-        sequence, limit = min(self._again, default=self._sequence), self._oldest + WINDOW_PACKETS
-        while sequence in self._again or (self._new and sequence == self._sequence < limit):
-            is_new = sequence == self._sequence
-            payload = self._new[0] if is_new else self._again[sequence]
-            if (size := joined_len([len(payload)])) > room and packets:
+        first, was_urgent = min(self._again, default=self._sequence), False
+        for sequence in range(first, self._oldest + WINDOW_PACKETS):
+            if (head := self._next(sequence, now)) is None:
                 break
-            packets.append(
-                Packet(sequence, self._new.popleft() if is_new else self._again.pop(sequence))
-            )
-            self._sequence += is_new
-            self.retransmissions += not is_new
-            self.waiting_bytes -= size
-            room, sequence = room - size, sequence + 1
+            size, is_urgent = joined_len([len(head[0])]), head[1]
+            if size > (room if packets else most) or was_urgent > is_urgent:
+                break
+            packets.append(Packet(sequence, self._take(sequence)))
+            room, was_urgent = room - size, is_urgent and size < _URGENT_BYTES
         return packets
 
     def note(self, sent: Sent) -> None:
@@ -80,10 +89,10 @@ class Outbox:
         if not self._retransmits and len(self._in_flight) > WINDOW_PACKETS:
             self.undelivered += len(self._in_flight.popleft().packets)
 
-    def settle(self, report: Report, frames_sent: int) -> list[tuple[Sent, bool]]:
+    def settle(self, report: Receipt, frames_sent: int) -> list[tuple[Sent, bool]]:
         """The frames whose fate this tells, and whether each was accepted."""
-        latest = frames_sent - 1 - (frames_sent - 1 - report.latest) % SHORT_NUMBERS
-        delivered = self._sequence - (self._sequence - report.delivered) % SHORT_NUMBERS
+        latest = frames_sent - 1 - (frames_sent - 1 - report.latest) % FRAME_NUMBERS
+        delivered = self._sequence - (self._sequence - report.delivered) % SEQUENCE_NUMBERS
         fates = []
         while self._in_flight and self._in_flight[0].frame <= latest:
             sent = self._in_flight.popleft()
@@ -97,7 +106,7 @@ class Outbox:
                 self.acknowledged_bytes += sum(len(payload) for _, payload in sent.packets)
             elif self._retransmits:
                 self._again.update(sent.packets)
-                self.waiting_bytes += joined_len([len(payload) for _, payload in sent.packets])
+                self._held_bytes += joined_len([len(payload) for _, payload in sent.packets])
             else:
                 self.undelivered += len(sent.packets)
         return fates
@@ -106,11 +115,31 @@ class Outbox:
         """For a new far end. The old one may have delivered any packet from the oldest that it did
         not acknowledge, or none of them. So they are counted, and not sent twice."""
         doubtful = self._sequence - self._oldest if self._retransmits else 0
-        unanswered = self.unfinished - len(self._new)
+        unanswered = self._unanswered
         self.undelivered += max(doubtful, unanswered)
         self.acknowledged -= max(doubtful - unanswered, 0)
-        self.waiting_bytes = joined_len([len(payload) for payload in self._new])
+        self._held_bytes = joined_len([len(payload) for payload in self._new])
         self._again, self._in_flight, self._sequence = {}, deque(), 0
+
+    def _next(self, sequence: int, now: int) -> tuple[bytes, bool] | None:
+        """The packet that gets this number, and whether it should not wait for a long frame."""
+        if sequence != self._sequence:
+            return (self._again[sequence], False) if sequence in self._again else None
+        return (self._new[0], False) if self._new else self._datagrams.peek(now)
+
+    def _take(self, sequence: int) -> bytes:
+        is_new = sequence == self._sequence
+        self._sequence += is_new
+        self.retransmissions += not is_new
+        if is_new and not self._new:
+            return self._datagrams.pop()
+        payload = self._new.popleft() if is_new else self._again.pop(sequence)
+        self._held_bytes -= joined_len([len(payload)])
+        return payload
+
+    @property
+    def _unanswered(self) -> int:
+        return len(self._again) + sum(len(each.packets) for each in self._in_flight)
 
     @property
     def _oldest(self) -> int:
@@ -127,8 +156,11 @@ class Inbox:
         self._early: dict[int, bytes] = {}
         self._sequence = self._latest = self._accepted = self.delivered = self.delivered_bytes = 0
 
-    def add(self, frame: int, packets: list[Packet] | None, in_order: bool) -> None:
-        """`packets` is None for a frame that was lost but for its header."""
+    def add(self, frame: int, packets: list[Packet] | None, in_order: bool) -> int:
+        """`packets` is None for a frame that was lost but for its header.
+
+        Returns how many frames were missed just before it, as far as a report reaches.
+        """
         is_accepted = packets is not None and len(self._ready) < _MAX_UNTAKEN
         for sequence, payload in packets if packets and is_accepted else ():
             ahead = (sequence - self._sequence) % SEQUENCE_COUNT
@@ -141,12 +173,14 @@ class Inbox:
         while self._sequence in self._early:
             self._deliver(self._early.pop(self._sequence))
             self._sequence = (self._sequence + 1) % SEQUENCE_COUNT
-        shift = min((frame - self._latest) % SHORT_NUMBERS, ACKNOWLEDGED_FRAMES)
+        shift = min((frame - self._latest) % FRAME_NUMBERS, ACKNOWLEDGED_FRAMES)
         self._accepted = (self._accepted << shift | is_accepted) % (1 << ACKNOWLEDGED_FRAMES)
         self._latest = frame
+        return max(shift - 1, 0)
 
-    def report(self, sinr_db: float) -> Report:
-        return Report(self._latest, self._accepted, sinr_db, self._sequence % SHORT_NUMBERS)
+    @property
+    def receipt(self) -> Receipt:
+        return Receipt(self._latest, self._accepted, self._sequence % SEQUENCE_NUMBERS)
 
     def take(self) -> list[bytes]:
         ready, self._ready = self._ready, []

@@ -20,7 +20,10 @@ class Progress(NamedTuple):
     frames: list[Frame]
     samples: int
     """How many it decoded; not those that it skipped."""
-    is_locked: bool
+    echo_delay: float | None
+    """None without a lock."""
+    lost: int
+    """The samples of all gaps so far, which the frames' positions leave out."""
 
 
 class ReceivePath:
@@ -78,4 +81,4 @@ class ReceivePath:
             self._watch.forget()
         elif is_decoded and start > self._gap_at:
             self._watch.search(cancelled, start + self._lost, receiver.echo_delay)
-        return Progress(frames, len(cancelled) * is_decoded, receiver.echo_delay is not None)
+        return Progress(frames, len(cancelled) * is_decoded, receiver.echo_delay, self._lost)

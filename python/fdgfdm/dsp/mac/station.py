@@ -1,8 +1,8 @@
-"""A station: the transmitter, paced by the receiver, with retransmission and a rate of its own."""
+"""A station: the transmitter and its MAC, paced by the received samples."""
 
 import math
 import zlib
-from collections import deque
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -15,19 +15,17 @@ from ..core.executors import INLINE, Executors
 from ..core.paired import checked_reference
 from ..core.status import Status
 from ..modem.waveform import Waveform
-from ..phy.frame import Frame
 from ..phy.frame_format import other_node
-from ..phy.header import SEQUENCE_COUNT, Header
-from ..phy.modes import LADDER, Mode, capacity_snr_db
-from ..phy.packets import MAX_PACKET_BYTES, Packet, joined
+from ..phy.header import Header
+from ..phy.modes import LADDER, Mode
 from ..phy.receiver import DEFAULT_PASSES, Receiver, latency_for
 from ..phy.transmitter import DEFAULT_RMS, Transmitter, checked_payload
 from ..si.model import SiModel
 from ..si.training import ModelChoice
-from .arq import Inbox, Outbox, Sent
-from .control import SHORT_NUMBERS, Control, Session
+from .control import DUPLEXES, RUNS
 from .duplicate_node import DuplicateNodeWatch
-from .rate_control import RateControl, SinrAverage
+from .health import Health
+from .protocol import Mac, Settings
 from .receive_path import Progress, ReceivePath
 
 DEFAULT_SAMP_RATE = 2e6
@@ -40,13 +38,6 @@ _LEAD_S, _MIN_LEAD = 0.004, 4096
 _BATCH_S, _BATCH_RANGE = (0.008, 0.016), (4096, 131_072)
 # The transmitter decides so many times in a batch what to send.
 _STEPS_A_BATCH = 8
-# An idle station sends a beacon after about so many batches, and is taken for gone after so many
-# beacons' time.
-_BEACON_BATCHES, _MISSED_BEACONS = 2.5, 10
-_BEACON_BYTES = 24
-# A start, or a lost lock, brings full beacons for so long, for the SI's model to be trained on.
-_TRAINING_SAMPLES = 1 << 17
-_HEALTH_S = 0.25
 # A receiver on a thread skips samples rather than fall further behind, in seconds and in batches.
 _MAX_LAG_S, _MAX_LAG_BATCHES = 0.2, 16
 
@@ -68,6 +59,8 @@ class Station:
         model: The SI's, as for `Receiver`; or one to begin with, as from `fdgfdm.load_model`.
         executors: Where the receiver's paths run. Inline, the output is deterministic. On threads,
             `process` never waits for them, and a receiver that falls behind skips samples.
+        duplex: "full"; "half", for time division; or "auto", for whichever carries more.
+        link_id: From 0 to 65535, the same at both ends. Other links' frames are only noise.
 
     Attributes:
         lead_samples: tx[i] must leave the antenna this many samples after rx[i] was taken.
@@ -88,37 +81,41 @@ class Station:
         max_delay: int = DEFAULT_MAX_DELAY,
         model: ModelChoice | SiModel = "auto",
         executors: Executors = INLINE,
+        duplex: str = "auto",
+        link_id: int = 0,
     ) -> None:
-        self._rate = checks.number("samp_rate", samp_rate, 1e3, 1e9)
+        rate = checks.number("samp_rate", samp_rate, 1e3, 1e9)
         waveform = Waveform() if waveform is None else waveform
         if (modulation is None) != (code_rate is None):
             raise InputError("give both modulation and code_rate for a fixed mode, or neither")
-        self._fixed = None if modulation is None else Mode(modulation, code_rate)
         self._transmitter = Transmitter(
             waveform,
             node,
             "qpsk" if modulation is None else modulation,
             rms=rms,
             code_rate=code_rate,
+            link_id=link_id,
         )
-        self._retransmits = checks.flag("retransmit", retransmit)
-        usual_lead = max(round(_LEAD_S * self._rate), _MIN_LEAD)
+        usual_lead = max(round(_LEAD_S * rate), _MIN_LEAD)
         self.lead_samples = checks.integer(
             "lead_samples",
             usual_lead if lead_samples is None else lead_samples,
             0,
             MAX_LEAD_SAMPLES,
         )
-        self._queue_len = checks.number("queue_s", queue_s, 0, 10) * self._rate
-        batch_s = np.clip(self.lead_samples / self._rate, *_BATCH_S)
-        self._batch_len = int(np.clip(batch_s * self._rate, *_BATCH_RANGE))
-        self._step = self._batch_len // _STEPS_A_BATCH
-        # A long frame must not be taken for a far end that has gone.
-        longest = MAX_PACKET_BYTES * self._transmitter.samples_a_byte(LADDER[0])
-        silence = max(_MISSED_BEACONS * _BEACON_BATCHES * self._batch_len, 2 * longest)
-        self._patience = silence + 2 * self.lead_samples
-        latency = latency_for(self._batch_len, checks.integer("max_delay", max_delay))
-        max_lag = max(round(_MAX_LAG_S * self._rate), _MAX_LAG_BATCHES * self._batch_len)
+        batch_len = int(np.clip(np.clip(self.lead_samples / rate, *_BATCH_S) * rate, *_BATCH_RANGE))
+        self._settings = Settings(
+            rate,
+            None if modulation is None else Mode(modulation, code_rate),
+            checks.flag("retransmit", retransmit),
+            checks.choice("duplex", duplex, DUPLEXES),
+            checks.number("queue_s", queue_s, 0, 10),
+            self.lead_samples,
+            batch_len,
+        )
+        self._step = batch_len // _STEPS_A_BATCH
+        latency = latency_for(batch_len, checks.integer("max_delay", max_delay))
+        max_lag = max(round(_MAX_LAG_S * rate), _MAX_LAG_BATCHES * batch_len)
         self._new_receiver = partial(
             Receiver,
             waveform,
@@ -129,11 +126,12 @@ class Station:
             model=model,
             executors=executors,
             max_lag_samples=None if executors is INLINE else max_lag,
+            link_id=link_id,
         )
         self._executors, self._passes = executors, passes
         self._max_delay, self._backoff_db = max_delay, 0.0
         if executors is not INLINE:
-            self._warm_up(waveform, other_node(node))
+            self._warm_up(Receiver(waveform, other_node(node), link_id=link_id))
         self.reset()
 
     def reset(self) -> None:
@@ -143,35 +141,34 @@ class Station:
         self._duplicate = DuplicateNodeWatch(self._transmitter.format, self._max_delay)
         self._receive_path = ReceivePath(self._receiver, self._duplicate, self._executors.receive)
         self._receive_path.store(NO_SAMPLES, np.zeros(self.lead_samples, np.complex64))
-        self._outbox, self._inbox = Outbox(self._retransmits), Inbox()
-        self._rates = RateControl(self._fixed)
-        self._session = self._far_session = Session.NEW
-        self._run = 0
-        self._far_run: int | None = None
-        self._time = self._stuck_samples = self._frames_sent = self._restarts = self._chance = 0
-        self._heard_at = self._answered_at = -math.inf
-        self._sent_until, self._training_left = 0, _TRAINING_SAMPLES
-        self._silent_until = self._deaf_until = 0
-        self._owes_report = self._was_locked = False
-        self._sinr, self._level = SinrAverage(), 0.0
-        self._round_trip: int | None = None
+        self._mac = Mac(self._transmitter, self._settings)
+        self._mac.backoff_db, self._health = self._backoff_db, Health(self._mac, self._settings)
+        self._time = self._silent_until = self._deaf_until = 0
+        self._was_locked, self._level = False, 0.0
         self._received: list[tuple[Samples, Samples]] = []
         self._unsent = self._tx = self._own = NO_SAMPLES
-        self._progress: deque[tuple[int, int, int]] = deque([(0, 0, 0)])
+
+    @property
+    def is_half_duplex(self) -> bool:
+        """Whether it is now. Its silences are then long, and a radio may end its burst in each."""
+        return self._mac.schedule.is_half
 
     def send(self, payload: bytes) -> bool:
         """Queues a packet of up to 8192 bytes, or returns False if the queue is full."""
-        if not isinstance(payload, bytes | bytearray | memoryview):
-            raise InputError(f"a payload must be bytes, not {type(payload).__name__}")
-        packet = checked_payload(bytes(payload))
-        if self._outbox.waiting_bytes and self._queue_delay >= self._queue_len:
+        packet, mac, settings = _checked(payload), self._mac, self._settings
+        if mac.outbox.waiting_bytes and mac.queue_delay >= settings.queue_s * settings.samp_rate:
             return False
-        self._outbox.add(packet)
+        mac.outbox.add(packet)
         return True
+
+    def offer(self, payload: bytes, flow: Hashable = None) -> None:
+        """Queues a datagram, which may be dropped. Flows with different keys share the link fairly,
+        and one whose packets keep waiting for longer than `queue_s` loses some, as in FQ-CoDel."""
+        self._mac.offer(_checked(payload), flow, self._time)
 
     def take(self) -> list[bytes]:
         """The packets that have arrived since the last call."""
-        return self._inbox.take()
+        return self._mac.inbox.take()
 
     def process(self, rx: ArrayLike, reference: ArrayLike | None = None) -> Samples:
         """As many samples to send as were received. `reference` is a reference receiver's."""
@@ -208,7 +205,7 @@ class Station:
         count = checks.integer("samples", samples)
         self._break_off()
         self._silent_until = self._time + count
-        self._deaf_until = self._sent_until + self._echo_span
+        self._deaf_until = self._mac.sent_until + self._echo_span
 
     def expect_slip(self) -> None:
         """Says that the radio has stumbled, so that the loop delay may have changed."""
@@ -219,75 +216,32 @@ class Station:
         for which the far end picks an easier mode."""
         self._receiver.set_passes(passes)
         self._passes = passes
-        self._backoff_db = checks.number("backoff_db", backoff_db, 0, 40)
+        self._mac.backoff_db = self._backoff_db = checks.number("backoff_db", backoff_db, 0, 40)
+
+    def set_duplex(self, duplex: str) -> None:
+        """ "auto", "full" or "half". The change costs no packet."""
+        self._settings.duplex = checks.choice("duplex", duplex, DUPLEXES)
 
     def status(self) -> Status:
         """docs/station.md has the keys."""
-        report, outbox, to_ms = self._receiver.status(), self._outbox, 1e3 / self._rate
-        for key in ("packets_ok", "packets_lost", "sinr_db"):
-            report.pop(key, None)  # type: ignore[misc]
-        (then, delivered, acknowledged), is_up = self._progress[0], self._is_up
-        per_byte = 8 * self._rate / max(self._time - then, 1)
-        report.update(
-            {
-                "far_end": "up" if is_up else "heard" if self._hears else "down",
-                "far_end_restarts": self._restarts,
-                "mode": str(self._rates.mode),
-                "rx_goodput_bps": (self._inbox.delivered_bytes - delivered) * per_byte,
-                "tx_goodput_bps": (outbox.acknowledged_bytes - acknowledged) * per_byte,
-                "packets_ok": self._inbox.delivered,
-                "packets_acknowledged": outbox.acknowledged,
-                "packets_unfinished": outbox.unfinished,
-                "packets_undelivered": outbox.undelivered,
-                "retransmissions": outbox.retransmissions,
-                "queue_delay_ms": self._queue_delay * to_ms,
-                "level_dbfs": float(to_db(self._level + TINY)),
-            }
-        )
-        if self._hears:
-            report["sinr_db"] = self._sinr.db
-        if is_up and self._rates.sinr_db is not None:
-            report["far_sinr_db"] = self._rates.sinr_db
-        if is_up and self._round_trip is not None:
-            report["round_trip_ms"] = self._round_trip * to_ms
+        report = self._health.status(self._receiver.status(), self._time)
+        report["level_dbfs"] = float(to_db(self._level + TINY))
         if self._duplicate.is_sure:
             node = self._transmitter.format.node
             report["warning"] = f"another station is node {node} too: make one of them the other"
-        elif self._hears and self._stuck_samples > self._patience / 2:
-            report.setdefault("warning", self._why_nothing_arrives(report))
         return report
-
-    @property
-    def _hears(self) -> bool:
-        return self._time - self._heard_at < self._patience
-
-    @property
-    def _is_up(self) -> bool:
-        return self._session is Session.OPEN and self._time - self._answered_at < self._patience
-
-    @property
-    def _queue_delay(self) -> float:
-        return self._outbox.waiting_bytes * self._transmitter.samples_a_byte(self._rates.mode)
 
     @property
     def _echo_span(self) -> int:
         """How long after a sample was given its echo has surely come."""
         return self.lead_samples + self._max_delay
 
-    def _warm_up(self, waveform: Waveform, other: str) -> None:
+    def _warm_up(self, receiver: Receiver) -> None:
         """The first frame builds tables and FFT plans, for which a radio would not wait."""
         frames = [(Header(0, 0, mode.modulation, code_rate=mode.code_rate), b"") for mode in LADDER]
-        receiver, samples = Receiver(waveform, other), self._transmitter.modulate(frames)
+        samples = self._transmitter.modulate(frames)
         receiver.process(samples, np.zeros_like(samples))
         receiver.finish()
-
-    def _why_nothing_arrives(self, report: Status) -> str:
-        warning, mode = "the far end is heard, but no packet gets through", self._rates.mode
-        sinr_db = min(report.get("sinr_db", math.inf), report.get("far_sinr_db", math.inf))
-        if sinr_db < capacity_snr_db(mode):
-            warning += f": the SINR is {sinr_db:.0f} dB, too low for {mode}"
-        r_db = report.get("r_db")
-        return warning + ("" if r_db is None else f"; the SI is {r_db:.0f} dB above the far end")
 
     def _end_step(self) -> None:
         """It may end early, and then what was not given is not sent."""
@@ -298,72 +252,28 @@ class Station:
 
     def _break_off(self) -> None:
         self._end_step()
-        self._unsent, self._sent_until = NO_SAMPLES, min(self._sent_until, self._time)
+        self._unsent, self._mac.sent_until = NO_SAMPLES, min(self._mac.sent_until, self._time)
 
     def _transmit(self) -> Samples:
         """The next step, which depends only on what was received before it."""
         if self._time < self._silent_until:
             return np.zeros(min(self._silent_until - self._time, self._step), np.complex64)
-        while self._time and len(self._unsent) < self._step and (frame := self._next_frame()):
-            self._duplicate.note(self._time + len(self._unsent) + self.lead_samples)
-            self._unsent = np.concatenate([self._unsent, self._transmitter.modulate([frame])])
-            self._sent_until = self._time + len(self._unsent)
+        now, until = self._time, self._time + self._step
+        while now and (frame := self._mac.next_frame(now, now + len(self._unsent), until)):
+            start, header, payload = frame
+            self._duplicate.note(start + self.lead_samples)
+            self._mac.stir(self._level)
+            gap = np.zeros(start - now - len(self._unsent), np.complex64)
+            samples = self._transmitter.modulate([(header, payload)])
+            self._unsent = np.concatenate([self._unsent, gap, samples])
         tx, self._unsent = self._unsent[: self._step], self._unsent[self._step :]
-        return np.pad(tx, (0, self._step - len(tx))) if len(tx) < self._step else tx
-
-    def _next_frame(self) -> tuple[Header, bytes] | None:
-        mode, packets = self._rates.mode, []
-        room = self._transmitter.room(mode)
-        if self._outbox.waiting_bytes and (self._is_up or not self._retransmits):
-            # Packets that trickle in are gathered for a step, and not sent with a header each.
-            if len(self._unsent) and self._outbox.waiting_bytes < room:
-                return None
-            packets = self._outbox.next_packets(room)
-        if packets:
-            return self._framed(mode, packets[0].sequence, packets, joined(p for _, p in packets))
-        if self._training_left > 0:
-            return self._beacon(self._filler_bytes)
-        if self._time - self._sent_until >= self._beacon_gap:
-            return self._beacon(_BEACON_BYTES)
-        return None
-
-    def _beacon(self, length: int) -> tuple[Header, bytes]:
-        """Random, or the far end's beacon would pass for its echo while TX is interrupted."""
-        filler = np.random.default_rng(self._chance).bytes(length)
-        return self._framed(LADDER[0], self._frames_sent, [], filler)
-
-    @property
-    def _filler_bytes(self) -> int:
-        """Short frames, so that the handshake goes on; of any length, so that they do not recur."""
-        most = self._transmitter.room(LADDER[0]) // 4
-        return most - self._chance % (most // 4 + 1)
-
-    @property
-    def _beacon_gap(self) -> float:
-        """Uneven, so that two stations' preambles do not stay in step."""
-        if self._owes_report or (self._hears and not self._is_up):
-            return self._step
-        batches = 1 if self._outbox.awaits_report else _BEACON_BATCHES
-        return batches * self._batch_len * (0.6 + 0.4 * (self._chance % 256) / 256)
-
-    def _framed(
-        self, mode: Mode, sequence: int, packets: list[Packet], payload: bytes
-    ) -> tuple[Header, bytes]:
-        number = self._frames_sent
-        report = self._inbox.report(self._sinr.db - self._backoff_db) if self._hears else None
-        runs = self._run, self._far_run or 0
-        control = Control(self._session, self._retransmits, number, report, *runs).packed()
-        self._outbox.note(Sent(number, self._time + len(self._unsent), packets))
-        self._frames_sent, self._owes_report = number + 1, False
-        self._chance = zlib.crc32(self._level.hex().encode(), self._chance)
-        header = Header(len(payload), sequence % SEQUENCE_COUNT, mode.modulation)
-        return header._replace(
-            code_rate=mode.code_rate, packets=len(packets), control=control
-        ), payload
+        if missing := self._step - len(tx):
+            return np.concatenate([tx, np.zeros(missing, np.complex64)])
+        return tx
 
     def _receive(self, samples: Samples, reference: Samples) -> None:
         if not self._time:  # the noise tells one run from another, and keeps the output repeatable
-            self._run = zlib.crc32(samples.tobytes()) % SHORT_NUMBERS
+            self._mac.connection.run = zlib.crc32(samples.tobytes()) % RUNS
         if (unheard := min(self._deaf_until - self._time, len(samples))) > 0:
             self._receive_path.mark_gap(unheard)
         self._time += len(samples)
@@ -376,54 +286,16 @@ class Station:
             self._take_in(progress)
 
     def _take_in(self, decoded: Progress) -> None:
+        mac, now, is_locked = self._mac, self._time, decoded.echo_delay is not None
+        to_own_time = decoded.lost - self.lead_samples - round(decoded.echo_delay or 0)
         for frame in decoded.frames:
-            if control := Control.unpacked(frame.header.control):
-                self._hear(frame, control)
-        has_lost_lock, self._was_locked = self._was_locked > decoded.is_locked, decoded.is_locked
-        left = self._training_left - decoded.samples
-        self._training_left = _TRAINING_SAMPLES if has_lost_lock else left
-        self._receive_path.hears_far_end = self._hears
-        if not self._hears:
-            self._rates.sinr_db = None
-        progress, outbox = self._progress, self._outbox
-        is_stuck = outbox.acknowledged_bytes == progress[-1][2] and outbox.unfinished > 0
-        self._stuck_samples = is_stuck * (self._stuck_samples + self._hears * decoded.samples)
-        progress.append((self._time, self._inbox.delivered_bytes, self._outbox.acknowledged_bytes))
-        while len(progress) > 2 and self._time - progress[1][0] >= _HEALTH_S * self._rate:
-            progress.popleft()
+            mac.hear(frame, now, frame.position + to_own_time)
+        mac.note_batch(now, decoded.samples, self._was_locked > is_locked)
+        self._was_locked, self._receive_path.hears_far_end = is_locked, mac.connection.hears(now)
+        self._health.note_batch(now, decoded.samples)
 
-    def _shake_hands(self, control: Control) -> bool:
-        """Returns whether the frame is meant for this run of the station."""
-        is_new = control.session is Session.NEW
-        # A noiseless simulation draws the same run again.
-        if self._far_run not in (None, control.run) or (is_new and self._far_session):
-            self._session = self._far_session = Session.NEW
-            self._restarts += 1
-            self._outbox.start_again()
-            self._inbox.start_again()
-        self._far_run = control.run
-        if not is_new and control.far_run != self._run:
-            return False
-        self._session = self._session.after_hearing(control.session)
-        if self._session is not Session.NEW:
-            self._far_session = control.session
-        return self._session is not Session.NEW
 
-    def _hear(self, frame: Frame, control: Control) -> None:
-        is_for_me = self._shake_hands(control)
-        if math.isfinite(frame.prospect_db):
-            self._sinr.add(frame.prospect_db, is_first=not self._hears)
-        self._heard_at = self._time
-        packets = frame.packets
-        is_open = control.session is Session.OPEN or not control.retransmits
-        if is_for_me or not control.retransmits:
-            is_whole = is_open and len(packets) == frame.header.packets
-            self._inbox.add(control.frame, packets if is_whole else None, control.retransmits)
-            self._owes_report |= frame.header.packets > 0
-        if control.report and is_for_me and self._session is Session.OPEN:
-            self._answered_at, self._rates.sinr_db = self._time, control.report.sinr_db
-            fates = self._outbox.settle(control.report, self._frames_sent)
-            verdicts = [is_accepted for sent, is_accepted in fates if sent.packets]
-            self._rates.count(sum(verdicts), len(verdicts) - sum(verdicts))
-            if fates and fates[-1][1]:
-                self._round_trip = self._time - fates[-1][0].time
+def _checked(payload: bytes) -> bytes:
+    if not isinstance(payload, bytes | bytearray | memoryview):
+        raise InputError(f"a payload must be bytes, not {type(payload).__name__}")
+    return checked_payload(bytes(payload))

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Samples
+from ..core.arrays import Floats, Samples, ratio_db
 from ..core.checks import InputError
 from ..core.plugins import returned
 from ..modem.symbols import BITS_PER_SYMBOL
-from ..si.batch import Effort, SiBatch
+from ..si.batch import RUN, Effort, SiBatch
 from ..si.estimate import SiEstimate, SiTracks
 from ..si.phase_smoother import Cancelled
 from .far_end import FarEnd
-from .frame import Frame, keep_good
+from .frame import Frame, Prospects, keep_good
 from .frame_batch import FrameBatch, Layout
 from .frame_search import Found, find_frames
 from .header import Header
@@ -88,8 +88,9 @@ class Decoding:
             is_coded = any(header.fec or header.code_rate for header in failing.values())
             effort = Effort.THOROUGH if is_coded or number > 0 else Effort.QUICK
             self._pass(batch, effort, with_means=not result.is_ldpc)
-            for n, frame in zip(failing, self._frames(batch, failing), strict=True):
-                result.frames[n] = replace(frame, prospect_db=result.frames[n].prospect_db)
+            prospects = [frame.prospects for frame in result.frames]
+            for n, frame in zip(failing, self._frames(batch, failing, prospects), strict=True):
+                result.frames[n] = frame
             idle = 0 if batch.errors @ rows < _WORTH_A_RETRY * before else idle + 1
         if batch and self._refines and self._passes_left and result.is_ldpc and result.good:
             self._pass(batch, Effort.THOROUGH, with_means=False)
@@ -147,8 +148,21 @@ class Decoding:
                 break
             last_error, self._passes_left = error, self._passes_left - 1
             self._pass(batch, Effort.QUICK, with_means=True)
-        gain_db = math.nan if is_old else _TURBO_GAIN_DB * (self._passes_left > 0)
-        result.frames = self._frames(batch, dict(enumerate(headers)), gain_db)
+        prospects = [Prospects()] * len(headers) if is_old else self._prospects(batch)
+        result.frames = self._frames(batch, dict(enumerate(headers)), prospects)
+
+    def _prospects(self, batch: FrameBatch) -> list[Prospects]:
+        layout, active = self.far_end.format, self.si.active
+        runs = (batch.windows[1] + layout.waveform.block_len / 2) // RUN
+        meets_si = active[np.clip(runs, 0, len(active) - 1).astype(int)]
+        is_header = batch.place < layout.header_blocks[2]
+        kinds = np.array([np.ones_like(meets_si), meets_si, ~meets_si, is_header])
+        counts = np.add.reduceat(kinds, batch.rows, axis=1, dtype=int)
+        capacities = np.add.reduceat(kinds * np.log1p(1 / batch.errors), batch.rows, axis=1)
+        means = np.where(counts >= layout.header_blocks[2], capacities / counts, np.nan)
+        sinrs_db = 10 * np.log10(np.expm1(means))
+        sinrs_db += _TURBO_GAIN_DB * (self._passes_left > 0) * batch.phase_shares()
+        return [Prospects(*each) for each in sinrs_db.T.tolist()]
 
     def _learn_clock(self, cancelled: Cancelled, found: Found, layouts: list[Layout]) -> None:
         """From ever longer beginnings, while a frame is too long for what is known of the clock."""
@@ -171,13 +185,13 @@ class Decoding:
         batch.decide_again(self.si.cancel_again(less_far, effort), bool(effort), with_means)
 
     def _frames(
-        self, batch: FrameBatch, headers: dict[int, Header], turbo_gain_db: float = math.nan
+        self, batch: FrameBatch, headers: dict[int, Header], prospects: list[Prospects]
     ) -> list[Frame]:
         """Decodes the frames whose headers are given, by their number in the batch."""
         layout, sinrs_db = self.far_end.format, batch.sinrs_db()
         bodies = {n: self._body(batch, n, header) for n, header in headers.items()}
         data = self._payloads(batch, headers, bodies)
-        prospects_db = sinrs_db + turbo_gain_db * batch.phase_shares()
+        echo, extents = self.si.tracks.power * bool(self.si.model), self.result.extents
         cfos = batch.windows[-1] * (layout.waveform.subcarriers / (2 * np.pi))
         return [
             Frame(
@@ -185,10 +199,12 @@ class Decoding:
                 *check_crc(header, data[n]),
                 float(sinrs_db[n]),
                 float(cfos[n]),
-                self.si.stretch.start + self.result.extents[n][0],
+                self.si.stretch.start + extents[n][0],
                 batch.means[bodies[n]],
                 layout.waveform.symbol_indices,
-                float(prospects_db[n]),
+                extents[n][1] - extents[n][0],
+                ratio_db(echo, self.result.far_powers[n]) if echo else math.nan,
+                prospects[n],
             )
             for n, header in headers.items()
         ]

@@ -10,7 +10,7 @@ from ..si.phase_smoother import Cancelled
 from .far_end import FarEnd
 from .frame import Decoded
 from .frame_search import find_frames
-from .synchronizer import MAX_CFO, SchmidlCox
+from .synchronizer import SchmidlCox, max_cfo_of
 
 # Enough to hold the start of a full frame.
 _EXAMINED_LEN = 1 << 15
@@ -23,12 +23,13 @@ def diagnose(far_end: FarEnd, result: Decoded) -> str | None:
     samples, layout = result.cancelled[-_EXAMINED_LEN:], far_end.format
     if _has_header(far_end, samples.conj()):
         return "the far end's spectrum is mirrored: I and Q are swapped at one end"
+    limit = max_cfo_of(layout.waveform)
     for frequency in SchmidlCox(layout, max_cfo=math.inf).find(samples)[1][:_TRIED_PREAMBLES]:
         cfo = frequency * layout.waveform.subcarriers / (2 * math.pi)
-        if abs(cfo) > MAX_CFO and _has_header(far_end, _kernels.rotate(samples, 0, -frequency)):
+        if abs(cfo) > limit and _has_header(far_end, _kernels.rotate(samples, 0, -frequency)):
             return (
                 f"the far end cannot be read: its carrier is {cfo:+.1f} subcarrier spacings off, "
-                f"and the limit is {MAX_CFO}; correct the frequency, or raise the sample rate"
+                f"and the limit is {limit:.3g}; correct the frequency, or raise the sample rate"
             )
     if result.header_errors:
         return (

@@ -3,10 +3,27 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from ..core.arrays import NO_SAMPLES, Indices, Samples
 from .header import Header
 from .packets import Packet, packets_in
+
+
+class Prospects(NamedTuple):
+    """The SINRs by which to choose a mode: the first pass's, plus what later passes should gain.
+
+    Each is that of a steady channel with the same capacity, or NaN.
+
+    Attributes:
+        with_si_db, without_si_db: Of the blocks that came while this node sent, and of the others.
+        header_db: Of the header's blocks, beside which a burst of interference shows.
+    """
+
+    db: float = math.nan
+    with_si_db: float = math.nan
+    without_si_db: float = math.nan
+    header_db: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +35,9 @@ class Frame:
         sinr_db: Of `symbols`, from their posterior; too high if most of them are wrong.
         cfo: The far end's carrier offset, in subcarrier spacings.
         position: Of the frame's first sample in the received stream.
-        prospect_db: For an LDPC frame, the SINR by which to choose a mode: the first pass's, plus
-            what later passes can be expected to gain.
+        length: In samples.
+        r_db: The SI as it was last heard over this frame, or NaN without a lock.
+        prospects: Of an LDPC frame.
     """
 
     header: Header
@@ -30,7 +48,9 @@ class Frame:
     position: int
     _grids: Samples = field(repr=False)
     _cells_in_use: Indices = field(repr=False)
-    prospect_db: float = math.nan
+    length: int = 0
+    r_db: float = math.nan
+    prospects: Prospects = Prospects()  # noqa: RUF009 (a tuple)
 
     @cached_property
     def packets(self) -> list[Packet]:
@@ -53,7 +73,7 @@ class Decoded:
         unfinished: The same for the first frame that goes on beyond the batch.
         header_errors: The preambles whose header failed its check.
         clock_change: How far the clock's update moved the end of a frame, in samples.
-        powers: The far end's and the noise's, in the preambles of `frames`.
+        far_powers, noise_power: In the preamble of each of `frames`; and the mean there.
     """
 
     cancelled: Samples = field(default_factory=lambda: NO_SAMPLES)
@@ -62,7 +82,8 @@ class Decoded:
     unfinished: tuple[int, int] | None = None
     header_errors: int = 0
     clock_change: float = 0.0
-    powers: tuple[float, float] | None = None
+    far_powers: list[float] = field(default_factory=list)
+    noise_power: float = 0.0
 
     @property
     def good(self) -> int:

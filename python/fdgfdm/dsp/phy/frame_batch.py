@@ -61,6 +61,7 @@ class FrameBatch:
 
     Attributes:
         windows: Each block's frame, position and phasor, and each frame's carrier offset.
+        place: Each block's, in its frame.
         means, variances: The detector's, for each cell.
         errors: 1 over each block's SINR, as expected from the posterior of its symbols.
         fading: By what factor `decide` saw the pilots' errors grow, if the channel fades; or 0.
@@ -83,8 +84,8 @@ class FrameBatch:
         self.counts = header_blocks + payload_blocks
         self.rows = self.counts.cumsum() - self.counts
         frame = np.arange(len(layouts)).repeat(self.counts)
-        self._place = np.arange(len(frame)) - self.rows[frame]
-        bits = np.where(self._place < header_blocks[frame], HEADER_SYMBOL_BITS, bits[frame])
+        self.place = np.arange(len(frame)) - self.rows[frame]
+        bits = np.where(self.place < header_blocks[frame], HEADER_SYMBOL_BITS, bits[frame])
 
         start, frequency, _, noise = preambles
         self.windows = far_end.timing.place(frame, start, frequency, far_end.clock.offset)
@@ -112,7 +113,7 @@ class FrameBatch:
         self._turn(self.pilot_fits()["gain"])
         self._weigh(with_means)
         logs, counts = np.log(self._fits["pilot_misfit"] + 1e-6), self.counts[self.blocks.frame]
-        parts = 7 * self._place < counts, 2 * self._place >= counts - 1
+        parts = 7 * self.place < counts, 2 * self.place >= counts - 1
         early, late = (np.exp(logs[part].mean()) for part in parts)
         is_lost = self.errors[parts[1]].mean() > _FADING_ERROR
         growth = float(late / max(early, 1))
@@ -132,7 +133,7 @@ class FrameBatch:
                 frame, bits, self.means, self.variances, self._priors, True
             )
             means, fits = weighed[0], weighed[-1]
-            means[self._place >= known] = fits["posterior_variance"][self._place >= known] = 0
+            means[self.place >= known] = fits["posterior_variance"][self.place >= known] = 0
             self._refine(self._soft_symbols(means, fits["posterior_variance"]))
             self._detect(cancelled, None)
         self._weigh()
@@ -214,7 +215,7 @@ class FrameBatch:
         return SoftSymbols(means, variances[:, None, None].copy(), spectra)
 
     def _detect(self, cancelled: Cancelled, prior: SoftSymbols | None) -> None:
-        shape = _, subsymbols, subcarriers = (len(self._place), *self._format.in_use.shape)
+        shape = _, subsymbols, subcarriers = (len(self.place), *self._format.in_use.shape)
         halves = cancelled.mean_errors(self.windows[1], subcarriers / 2, 2 * subsymbols)
         errors = halves @ self._far_end.pulse_shares
         self._phase_errors = errors[:, 0]
@@ -279,7 +280,7 @@ class FrameBatch:
         self._turns = np.ones_like(self._turns)
         # The smoother would lag behind a ramp.
         steps = (self.windows[-1] - before) * self._format.waveform.samples_per_block
-        self._phasors *= np.exp(-1j * steps[self.blocks.frame] * self._place)
+        self._phasors *= np.exp(-1j * steps[self.blocks.frame] * self.place)
 
     def _heard_and_rebuilt(self, samples: Samples) -> tuple[Samples, Samples]:
         """Both are zero outside the blocks' windows."""

@@ -18,6 +18,7 @@ from .header import HEADER_CHIPS
 NODES = ("a", "b")
 MAX_BLOCK_LEN = 16_384
 MAX_CP_LEN = 256
+MAX_LINK_ID = 65_535
 
 _MIN_SYMBOLS = 8
 _MIN_PERIOD = 128
@@ -29,11 +30,6 @@ _BAND_EDGE = 13 / 32
 
 def other_node(node: str) -> str:
     return NODES[1 - NODES.index(checks.choice("node", node, NODES))]
-
-
-def keystream(label: str, count: int) -> Bytes:
-    """Pseudo-random bytes that any implementation can repeat."""
-    return np.frombuffer(hashlib.shake_128(f"fdgfdm {label}".encode()).digest(count), np.uint8)
 
 
 def with_guards(waveform: Waveform) -> Waveform:
@@ -64,8 +60,9 @@ class FrameFormat:
         header_blocks: How many the header of each version fills.
     """
 
-    def __init__(self, waveform: Waveform, node: str) -> None:
+    def __init__(self, waveform: Waveform, node: str, link_id: int = 0) -> None:
         self.node = checks.choice("node", node, NODES)
+        self.link_id = checks.integer("link_id", link_id, 0, MAX_LINK_ID)
         self.waveform = waveform = _checked_size(with_guards(waveform))
         self.grid_waveform = replace(waveform, active_subcarriers=None, active_subsymbols=None)
         self.bare_waveform = replace(self.grid_waveform, cp_len=0, window_len=0)
@@ -120,8 +117,13 @@ class FrameFormat:
         blocks = self.preamble_blocks + self.header_blocks[version] + payload_blocks
         return blocks * self.waveform.samples_per_block
 
+    def keystream(self, purpose: str, count: int) -> Bytes:
+        """Pseudo-random bytes that any implementation can repeat."""
+        label = f"fdgfdm {self.node} {purpose}" + f" {self.link_id}" * (self.link_id > 0)
+        return np.frombuffer(hashlib.shake_128(label.encode()).digest(count), np.uint8)
+
     def _qpsk(self, purpose: str, count: int) -> Samples:
-        signs = 2.0 * np.unpackbits(keystream(f"{self.node} {purpose}", count), count=2 * count) - 1
+        signs = 2.0 * np.unpackbits(self.keystream(purpose, count), count=2 * count) - 1
         return (signs * math.sqrt(0.5)).astype(np.float32).view(np.complex64)
 
 

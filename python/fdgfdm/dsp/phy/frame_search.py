@@ -59,8 +59,9 @@ def find_frames(
     if not (rows := list(whole)):
         return result, None
     preambles, layout = preambles.take(rows), far_end.format
-    gain = energy(preambles.response) / (len(rows) * np.count_nonzero(layout.preamble_spectrum))
-    result.powers = gain * layout.power, float(preambles.noise.sum()) / len(rows)
+    scale = layout.power / np.count_nonzero(layout.preamble_spectrum)
+    result.far_powers = [scale * energy(response) for response in preambles.response]
+    result.noise_power = float(preambles.noise.sum()) / len(rows)
     return result, Found(list(whole.values()), preambles, responses[rows])
 
 

@@ -1,6 +1,7 @@
 """The receiver's counts and figures. None of the figures outlives what it measured."""
 
 import math
+from statistics import fmean
 from typing import NamedTuple, TypeVar
 
 from ..core.arrays import power, ratio_db
@@ -121,12 +122,10 @@ class Monitor:
 
     def compare(self, si: SiBatch, result: Decoded) -> bool:
         """Measures R in every batch. Returns whether the cancellation must be measured anew."""
-        if not (si.model and si.is_active and result.powers):
+        if not (si.model and si.is_active and result.far_powers):
             return False
-        now, (r_db, depth_db) = (
-            si.stretch.stop,
-            (ratio_db(si.phase_noise.power, each) for each in result.powers),
-        )
+        now, powers = si.stretch.stop, (fmean(result.far_powers), result.noise_power)
+        r_db, depth_db = (ratio_db(si.phase_noise.power, each) for each in powers)
         then, mean_db = self._r_db or (now, math.inf)
         kept = math.exp((then - now) / _R_MEMORY) if abs(r_db - mean_db) < _CHANGE_DB else 0
         self._r_db = now, r_db + kept * (mean_db - r_db) if kept else r_db

@@ -14,7 +14,7 @@ from ..fec import convolutional
 from ..fec.interleaver import golden_order
 from ..fec.ldpc import CODE_RATES, Ldpc
 from ..modem.symbols import BITS_PER_SYMBOL
-from .frame_format import FrameFormat, keystream
+from .frame_format import FrameFormat
 from .header import HEADER_CHIPS, SEQUENCE_COUNT, Header, decode_headers, encode_header
 
 MAX_PACKET_BYTES = 8192
@@ -27,6 +27,7 @@ _SCRAMBLER_STEP = 1237
 # More than the bytes of the longest coded payload with the rest of its last block.
 _SCRAMBLER_BYTES = 3 << 16
 _SURE_LLR = np.float32(200)
+_RATES = {rate: Fraction(rate or 1) for rate in (None, *CODE_RATES)}
 _LDPC = {rate: Ldpc(rate) for rate in CODE_RATES}
 
 
@@ -95,14 +96,13 @@ class PacketCodec:
 
     def __init__(self, frame_format: FrameFormat) -> None:
         self._format = frame_format
-        node = frame_format.node
         self._payload_keys_at = frame_format.qam.byte_count(
             HEADER_SYMBOL_BITS, max(frame_format.header_blocks.values())
         )
         self._keys = np.concatenate(
             [
-                keystream(f"{node} header", self._payload_keys_at),
-                keystream(f"{node} payload", _SCRAMBLER_BYTES + _SCRAMBLER_SHIFTS),
+                frame_format.keystream("header", self._payload_keys_at),
+                frame_format.keystream("payload", _SCRAMBLER_BYTES + _SCRAMBLER_SHIFTS),
             ]
         )
 
@@ -119,7 +119,8 @@ class PacketCodec:
     def payload_room(self, header: Header, blocks: int) -> int:
         """About how many bytes so many blocks carry with this header's modulation and LDPC code."""
         bits = blocks * len(self._format.data_cells) * BITS_PER_SYMBOL[header.modulation]
-        return int(bits * Fraction(header.code_rate or 1)) // 8 - _CRC_BYTES
+        rate = _RATES[header.code_rate]
+        return bits * rate.numerator // rate.denominator // 8 - _CRC_BYTES
 
     def grids(self, frames: Iterable[tuple[Header, bytes]]) -> tuple[Samples, list[int]]:
         """Frames with empty blocks for their preambles, and the row at which each begins."""

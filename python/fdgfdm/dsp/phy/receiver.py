@@ -74,6 +74,7 @@ class Receiver(PairedStream):
         executors: Where retries and learning run. Inline, the results are deterministic.
         max_lag_samples: Once so many wait, it skips them; and from half as many, it makes no
             retries. By default it does neither.
+        link_id: That of the far end's transmitter.
 
     Attributes:
         refines_symbols: Whether LDPC frames get one more pass after their CRC holds. Their symbols
@@ -98,8 +99,9 @@ class Receiver(PairedStream):
         model: ModelChoice | SiModel = "auto",
         executors: Executors = INLINE,
         max_lag_samples: int | None = None,
+        link_id: int = 0,
     ) -> None:
-        self.format = FrameFormat(waveform, other_node(node))
+        self.format = FrameFormat(waveform, other_node(node), link_id)
         self._new_far_end = partial(
             FarEnd,
             self.format,

@@ -5,6 +5,7 @@ from scipy import fft
 
 from ... import _kernels
 from ..core.arrays import TINY, Indices, Real, Samples
+from ..modem.waveform import Waveform
 from .frame_format import FrameFormat
 from .stages import Preambles
 
@@ -13,10 +14,15 @@ _RUN = _kernels.PreambleSearch.run_len
 _MIN_REPETITION = 0.26
 # The share of a candidate's energy that must gather in four neighbouring taps.
 _MIN_FOCUS = 0.19
-MAX_CFO = 1
-"""In subcarrier spacings."""
+# In cycles a sample: over 30 ppm of 2.4 GHz at 1 MS/s.
+_MAX_FREQUENCY = 0.08
 # No estimate is trusted beyond 60 dB.
 _MIN_NOISE_SHARE = 1e-6
+
+
+def max_cfo_of(waveform: Waveform) -> float:
+    """How far the far end's carrier is searched for, in subcarrier spacings."""
+    return max(_MAX_FREQUENCY * waveform.subcarriers, 1)
 
 
 class SchmidlCox:
@@ -26,13 +32,14 @@ class SchmidlCox:
     timing puts the channel's response in the middle of the prefix.
 
     Args:
-        max_cfo: In subcarrier spacings.
+        max_cfo: In subcarrier spacings, in place of `max_cfo_of`.
     """
 
-    def __init__(self, frame_format: FrameFormat, max_cfo: float = MAX_CFO) -> None:
+    def __init__(self, frame_format: FrameFormat, max_cfo: float | None = None) -> None:
         self._format, self._search = frame_format, frame_format.preamble_search
         waveform, period = frame_format.waveform, frame_format.period
-        self._max_shift = int(min(max_cfo * period / waveform.subcarriers, period / 2))
+        max_cfo = max_cfo_of(waveform) if max_cfo is None else max_cfo
+        self._max_shift = round(min(max_cfo * period / waveform.subcarriers, (period - 1) // 2))
 
         # What a path at each delay costs. A preamble shows delays only modulo its period.
         span = waveform.max_delay

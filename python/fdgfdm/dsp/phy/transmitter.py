@@ -20,6 +20,7 @@ from .packets import MAX_PACKET_BYTES, MAX_PAYLOAD_BYTES, PacketCodec, joined, j
 DEFAULT_RMS = 0.2
 # Packets are gathered into a frame up to this length, or this many times its preamble and header.
 _FULL_FRAME_SAMPLES, _FULL_FRAME_OVERHEADS = 17_600, 13
+_LONGEST_FRAME = 1 << 40
 
 
 def checked_payload(payload: bytes) -> bytes:
@@ -40,9 +41,11 @@ class Transmitter:
         rms: The frames' level. I and Q are clipped at 1.
         code_rate: "1/2", "2/3", "3/4" or "5/6" for LDPC frames, which hold several packets each.
             With None, each packet has a frame of version 1.
+        link_id: From 0 to 65535. A receiver finds only the frames of its own link.
 
     Attributes:
         packets: How many have been sent.
+        full_frame_len: The samples up to which packets are gathered into an LDPC frame.
         clipped: How many samples have been clipped.
     """
 
@@ -56,12 +59,14 @@ class Transmitter:
         fec: bool = False,
         rms: float = DEFAULT_RMS,
         code_rate: str | None = None,
+        link_id: int = 0,
     ) -> None:
-        self.format = FrameFormat(waveform, node)
+        self.format = FrameFormat(waveform, node, link_id)
         self._codec, self._fec = PacketCodec(self.format), checks.flag("fec", fec)
         self._modulator = Modulator(self.format.grid_waveform)
         self._preamble = self.format.preamble()
-        self._rooms: dict[Mode, int] = {}
+        self._overhead = self.format.frame_len(2, 0)
+        self.full_frame_len = max(_FULL_FRAME_SAMPLES, _FULL_FRAME_OVERHEADS * self._overhead)
         self._costs: dict[Mode, float] = {}
         self.reset()
         self.set_modulation(modulation)
@@ -141,15 +146,12 @@ class Transmitter:
         self.clipped += _kernels.scale_and_clip(samples, self._gain)
         return samples
 
-    def room(self, mode: Mode) -> int:
-        """The bytes of a full frame's payload."""
-        if mode not in self._rooms:
-            overhead = self.format.frame_len(2, 0)
-            samples = max(_FULL_FRAME_SAMPLES, _FULL_FRAME_OVERHEADS * overhead) - overhead
-            header = Header(0, 0, mode.modulation, code_rate=mode.code_rate)
-            blocks = samples // self.format.waveform.samples_per_block
-            self._rooms[mode] = min(self._codec.payload_room(header, blocks), MAX_PAYLOAD_BYTES)
-        return self._rooms[mode]
+    def room(self, mode: Mode, samples: float | None = None) -> int:
+        """The bytes of payload in a frame of at most so many samples; by default, a full one."""
+        samples = self.full_frame_len if samples is None else min(samples, _LONGEST_FRAME)
+        blocks = int(samples - self._overhead) // self.format.waveform.samples_per_block
+        header = Header(0, 0, mode.modulation, code_rate=mode.code_rate)
+        return min(self._codec.payload_room(header, blocks), MAX_PAYLOAD_BYTES)
 
     def samples_a_byte(self, mode: Mode) -> float:
         """In full frames."""

@@ -43,6 +43,8 @@ _LIMITING_SHARE = 0.1
 _WEAK_SI = 0.3
 # Moving echoes and tones are followed for so long after they last explained this share.
 _DRIFT_SHARE, _DRIFT_MEMORY = 0.01, 1 << 20
+# A shorter silence's mean would take too much of a far end's signal.
+_MIN_SILENCE = 1024
 
 
 class Effort(IntEnum):
@@ -179,10 +181,28 @@ class SiBatch:
         noise = self.phase_noise = measure_phase_noise(self.corrected, self._turned, _PHASE_RUN)
         self.fit = _fit(noise) if self.is_active else None
         if self.fit is Fit.GOOD:
-            self.tracks = self.tracks._replace(frequency=self._turning + noise.frequency)
+            self.tracks = self.tracks._replace(
+                frequency=self._turning + noise.frequency, power=noise.power
+            )
             if abs(noise.frequency) > max(0.01 * noise.step_variance**0.5, _NEGLIGIBLE_FREQUENCY):
                 self._turn(model)
         self.steady = follow_phase(self.corrected, self._turned, noise, slowly=True)
+        if not self.active.all():
+            self._level_silences()
+
+    def _level_silences(self) -> None:
+        """Between bursts a radio's transmitter is off, and the leakage of its LO is gone too."""
+        edges = np.flatnonzero(np.diff(self.active, prepend=True, append=True))
+        for first, stop in edges.reshape(-1, 2).tolist():
+            # The transmitter stays on for about a run beyond a burst's samples.
+            end = None if stop == len(self.active) else (stop - 1) * RUN
+            span = slice((first + (first > 0)) * RUN, end)
+            if len(heard := self.corrected[span]) < _MIN_SILENCE:
+                continue
+            levelled = (heard - heard.mean()) * (self.stretch.received[span] != 0)
+            if energy(levelled) < (1 - _DRIFT_SHARE) * energy(heard - self.steady[span]):
+                self.corrected[span] = levelled
+                self.steady[span] = self._turned[span] = 0
 
     def _turn(self, model: SiModel) -> None:
         frequency = self.tracks.frequency

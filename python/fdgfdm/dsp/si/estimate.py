@@ -63,6 +63,7 @@ class SiTracks(NamedTuple):
         frequency: The echo's carrier offset, in radians a sample.
         estimate: The one against which `echoes` were followed.
         echoes_until, tones_until: Before these positions, every pass follows them.
+        power: The echo's, when it was last heard.
     """
 
     frequency: float = 0.0
@@ -70,6 +71,7 @@ class SiTracks(NamedTuple):
     echoes: EchoTrack | None = None
     echoes_until: int = 0
     tones_until: int = 0
+    power: float = 0.0
 
     def echoes_for(self, estimate: SiEstimate) -> EchoTrack | None:
         old = self.estimate

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ... import _kernels
 from ..core import checks
 from ..core.arrays import Real, Samples, complex_normal, random_stream, to_db, with_gaussian
+from ..core.executors import one_blas_thread
 from ..core.signals import SOURCE
 from .oscillator import DEFAULT_PLL_BANDWIDTH_HZ, Levels, Oscillator
 
@@ -161,7 +162,8 @@ class PhaseNoise(_Rotator):
         if self._oscillator.has_stationary_part:
             blocks, held = [self._ahead], len(self._ahead)
             while held <= count:
-                blocks.append(next(self._blocks))
+                with one_blas_thread:
+                    blocks.append(next(self._blocks))
                 held += len(blocks[-1])
             phase = np.concatenate(blocks) if len(blocks) > 1 else self._ahead
             steps, self._ahead = phase[1 : count + 1] - phase[:count], phase[count:]

@@ -8,6 +8,7 @@ import subprocess
 from contextlib import contextmanager
 
 import pytest
+from gnuradio.fdgfdm.live import control
 from radio_support import wait_until
 from virtual_air import GAINS, MISSED_START, EchoingStation
 
@@ -88,6 +89,27 @@ def test_the_greetings_command_gives_a_link_with_the_scenarios_r(start_air, tmp_
     took = {"device": "B210", "samp_rate": 1e6, "master_clock_hz": 32e6, "tx_gain_db": 80}
     took |= {"tx_freq_hz": 2.4e9, "rx_freq_hz": 2.4e9, "rx_bandwidth_hz": 2e6, "rx_gain_db": 39}
     assert {key: status[key] for key in took} == took
+
+
+@pytest.mark.parametrize(("model", "gains"), [("b210", (80, 39)), ("x310", (25, 28))])
+def test_a_file_goes_on_in_bursts_while_r_is_too_high_for_full_duplex(
+    start_air, tmp_path, model, gains
+):
+    air, logs = start_air("--wait", "--speed", 4, "--samp-rate", 1e6), [tmp_path / n for n in "ab"]
+    (tmp_path / "sent").write_bytes(content := bytes(range(256)) * 1000)
+    control.set_r_db(45, air.address)
+
+    def flags(name):
+        radio = air.arguments(model, node=name), *CARRIER, "--tx-gain-db", gains[0]
+        files = "--send", "sent", "--receive", f"to {name}", "--log", tmp_path / name
+        return "--node", name, "--usrp", *radio, "--rx-gain-db", gains[1], *files
+
+    with node(tmp_path, *flags("a")) as a, node(tmp_path, *flags("b")) as b:
+        assert (a.wait(TIME_LIMIT_S), b.wait(TIME_LIMIT_S)) == (0, 0)
+    for name, log in zip("ab", logs, strict=True):
+        assert (tmp_path / f"to {name}").read_bytes() == content
+        assert '"duplex": "half"' in log.read_text()
+        assert air.radio(name)["tx_samples"] < 0.8e6 * health(log)["signal_time_s"]
 
 
 def test_a_node_ends_with_one_line_when_its_device_is_gone(start_air, tmp_path):

@@ -257,7 +257,7 @@ def test_a_low_rate_with_short_batches_links_up(seed):
 
 
 def test_r_and_the_cancellation_follow_a_step_under_load():
-    pair = Pair(dsp.preset("field", RATE))
+    pair = Pair(dsp.preset("field", RATE), duplex="full")
     pair.run(0.3, "ab")
     before_db = pair.a.station.status()["cancellation_db"]
     for end in (pair.a, pair.b):
@@ -269,7 +269,7 @@ def test_r_and_the_cancellation_follow_a_step_under_load():
 
 
 def test_a_link_that_carries_nothing_says_so_and_why():
-    pair = Pair(dsp.preset("field", RATE, 70))
+    pair = Pair(dsp.preset("field", RATE, 70), duplex="full")
     pair.run(0.8, "ab")
     status = pair.a.station.status()
     assert (status["far_end"], pair.a.arrivals) == ("up", [])

@@ -114,7 +114,7 @@ def test_an_echo_that_has_gone_is_not_blamed_on_the_set_up():
 
 @pytest.mark.parametrize(("r_db", "far_end"), [(50, 1), (60, 1), (30, 0)])
 def test_fits_back_off_where_they_cannot_help(fits, r_db, far_end):
-    pair = Pair(dsp.preset("field", RATE, r_db))
+    pair = Pair(dsp.preset("field", RATE, r_db), duplex="full")
     pair.run(0.3, "ab", passes=lambda end, far: far * far_end)
     fits.clear()
     pair.run(0.7, "ab", passes=lambda end, far: far * far_end)

@@ -5,7 +5,8 @@ import zlib
 import numpy as np
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.mac.arq import WINDOW_PACKETS, Inbox, Outbox, Sent
-from gnuradio.fdgfdm.dsp.mac.control import Control, Report, Session
+from gnuradio.fdgfdm.dsp.mac.control import Control, Grant, Quality, Receipt, Request, Session
+from gnuradio.fdgfdm.dsp.mac.fair_queue import FairQueue
 from gnuradio.fdgfdm.dsp.phy.header import Header
 from gnuradio.fdgfdm.dsp.phy.packets import Packet, joined
 from hypothesis import given, settings
@@ -13,11 +14,23 @@ from hypothesis import strategies as st
 
 from support import noise
 
-SHORTS, SINRS = st.integers(0, 2**16 - 1), st.sampled_from([-64, 0, 17.5])
-REPORTS = st.builds(Report, SHORTS, st.integers(0, 2**32 - 1), SINRS, SHORTS)
+
+def bits(count):
+    return st.integers(0, 2**count - 1)
+
+
+SINRS = st.sampled_from([-16, 0, 17.5, 47.5])
+QUALITIES = st.builds(Quality, SINRS, SINRS, st.sampled_from([0.8, 2.0, 5.0]), bits(3))
+REPORTS = st.none() | st.tuples(st.builds(Receipt, bits(12), bits(28), bits(13)), QUALITIES)
+REQUESTS = st.builds(Request, st.sampled_from(["auto", "full", "half"]), bits(3), bits(5))
+SCHEDULES = REQUESTS | st.builds(Grant, st.integers(1, 7), bits(10))
 CONTROLS = st.builds(
-    Control, st.sampled_from(Session), st.booleans(), SHORTS, st.none() | REPORTS, SHORTS, SHORTS
+    Control, st.sampled_from(Session), st.booleans(), *[bits(12)] * 3, REPORTS, SCHEDULES
 )
+
+
+def new_outbox():
+    return Outbox(True, FairQueue(1e6, 0.03))
 
 
 @given(CONTROLS)
@@ -26,22 +39,27 @@ def test_a_control_field_comes_back(control):
 
 
 def test_a_control_field_is_what_the_manual_says():
-    control = Control(Session.OPEN, True, 0x10102, Report(0x0304, 5, 17.5, 6), 7, 8)
-    assert control.packed().hex(" ") == "8e 23 01 02 03 04 00 00 00 05 00 06 00 07 00 08"
+    report = Receipt(0x304, 5, 6), Quality(-15.5, 17.5, 2.0, 3)
+    control = Control(Session.OPEN, True, 0x1102, 7, 8, report, Grant(4, 9))
+    fields = "11 1 1 10", f"{0x102:012b} {7:012b} {8:012b} {0x304:012b} {5:028b} {6:013b}"
+    fields += (f"{1:07b} {67:07b} 010 011 100 {9:010b}",)
+    assert control.packed() == int("".join(fields).replace(" ", ""), 2).to_bytes(16, "big")
+    request = control._replace(schedule=Request("half", 5, 3)).packed()
+    assert int.from_bytes(request, "big") % 2**13 == 0b000_10_101_00011
     assert Control.unpacked(bytes(16)) is None
 
 
-@given(st.integers(0, 2**32), st.floats(0, 0.8), st.integers(1, 90), st.sampled_from([0, 65_500]))
+@given(st.integers(0, 2**32), st.floats(0, 0.8), st.integers(1, 90), st.sampled_from([0, 4060]))
 def test_every_packet_arrives_once_in_order_whatever_is_lost(seed, loss, delay, first_frame):
-    random, outbox, inbox = np.random.default_rng(seed), Outbox(True), Inbox()
+    random, outbox, inbox = np.random.default_rng(seed), new_outbox(), Inbox()
     sent, got, reports = [random.bytes(size) for size in random.integers(90, size=300)], [], []
     for payload in sent:
         outbox.add(payload)
     for frame in range(first_frame, first_frame + 20_000):
-        outbox.note(Sent(frame, 0, packets := outbox.next_packets(200)))
+        outbox.note(Sent(frame, 0, packets := outbox.next_packets(0, 200, 200)))
         if random.random() >= loss:
-            inbox.add(frame % 2**16, packets if random.random() >= loss / 2 else None, True)
-            reports.append((frame + delay, inbox.report(0)))
+            inbox.add(frame % 2**12, packets if random.random() >= loss / 2 else None, True)
+            reports.append((frame + delay, inbox.receipt))
         while reports and reports[0][0] <= frame:
             if (report := reports.pop(0)[1]) and random.random() >= loss:
                 outbox.settle(report, frame + 1)
@@ -52,19 +70,19 @@ def test_every_packet_arrives_once_in_order_whatever_is_lost(seed, loss, delay, 
 
 
 def test_nothing_grows_without_bound():
-    outbox, inbox = Outbox(True), Inbox()
+    outbox, inbox = new_outbox(), Inbox()
     for frame in range(2 * WINDOW_PACKETS):
         outbox.add(b"")
-        outbox.note(Sent(frame, 0, outbox.next_packets(200) if frame % 100 == 99 else []))
+        outbox.note(Sent(frame, 0, outbox.next_packets(0, 200, 200) if frame % 100 == 99 else []))
         inbox.add(frame, [Packet(frame + 1, b"early")], in_order=True)
     assert outbox.waiting_bytes == 2 * WINDOW_PACKETS
-    assert inbox.report(0).accepted == 0
+    assert inbox.receipt.accepted == 0
     for frame in range(100):
         inbox.add(frame, [Packet(0, b"never taken")] * 1000, in_order=False)
-    assert (inbox.report(0).accepted, len(inbox.take()) < 18_000) == (0, True)
+    assert (inbox.receipt.accepted, len(inbox.take()) < 18_000) == (0, True)
 
 
-@settings(max_examples=15)
+@settings(max_examples=settings().max_examples * 3 // 4)
 @given(
     st.lists(
         st.tuples(
@@ -75,20 +93,24 @@ def test_nothing_grows_without_bound():
         ),
         min_size=8,
         max_size=20,
-    )
+    ),
+    st.sampled_from(["ab", "ba"]),
+    st.sampled_from(["auto", "half"]),
 )
-def test_any_frames_behind_a_valid_crc_leave_it_running(frames):
+def test_any_frames_behind_a_valid_crc_leave_it_running(frames, nodes, duplex):
     first = 1e-3 * noise(512)
-    echo = (zlib.crc32(first.astype(np.complex64).tobytes()) % 2**16).to_bytes(2, "big")
+    run = zlib.crc32(first.astype(np.complex64).tobytes()) % 2**12
+
+    def addressed(data):
+        control = Control.unpacked(data)
+        return control._replace(run=1, far_run=run).packed() if control else data
+
     headers = [
-        (
-            Header(len(data), number, "qpsk", False, False, "1/2", count, control[:12] + 2 * echo),
-            data,
-        )
+        (Header(len(data), number, "qpsk", False, False, "1/2", count, addressed(control)), data)
         for control, number, count, data in frames
     ]
-    rx = np.pad(dsp.Transmitter(dsp.Waveform(), "b").modulate(headers), (100, 12_000))
-    station = dsp.Station("a", 2.5e5)
+    rx = np.pad(dsp.Transmitter(dsp.Waveform(), nodes[1]).modulate(headers), (100, 40_000))
+    station = dsp.Station(nodes[0], 2.5e5, duplex=duplex)
     station.send(b"mine")
     station.process(first)  # from which it draws the run that the frames echo
     assert np.isfinite(station.process(rx + 1e-3 * noise(len(rx)))).all()
