@@ -56,6 +56,11 @@ class Outbox:
     def awaits_report(self) -> bool:
         return any(each.packets for each in self._in_flight)
 
+    @property
+    def has_losses(self) -> bool:
+        """Whether the next packet is one to be sent again."""
+        return bool(self._again)
+
     def add(self, payload: bytes) -> None:
         self._new.append(payload)
         self._held_bytes += joined_len([len(payload)])

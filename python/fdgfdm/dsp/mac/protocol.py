@@ -25,6 +25,8 @@ _BEACON_BATCHES, _MISSED_BEACONS, _RESTART_BEACONS = 2.5, 10, 2.5
 _BEACON_BYTES = 24
 # A start, or a lost lock, brings full beacons for so long, for the SI's model to be trained on.
 _TRAINING_SAMPLES = 1 << 17
+# Later packets wait for one that was lost, so it is sent again with a wider margin.
+_RETRY_MARGIN_DB = 2.0
 # A frame this far below the far end's is not from it.
 _FAINT_DB = 10.0
 # The weight of a frame in the share that arrives; and of a grant in the notice that one needs.
@@ -82,9 +84,7 @@ class Mac:
 
     @property
     def mode(self) -> Mode:
-        if (quality := self.far_quality) is None:
-            return self._modes.best(-math.inf)
-        return self._modes.best(self.far_sinr_db - quality.margin_db)
+        return self._modes.best(self._usable_db)
 
     @property
     def far_sinr_db(self) -> float:
@@ -144,12 +144,23 @@ class Mac:
                 self._settle(receipt, now)
             self._follow_schedule(control.schedule, now, start, frame.length)
 
+    @property
+    def _usable_db(self) -> float:
+        return self.far_sinr_db - self.far_quality.margin_db if self.far_quality else -math.inf
+
+    @property
+    def _next_mode(self) -> Mode:
+        """Half duplex has a margin for fades already, and against bursts a margin is no use."""
+        has_bursts = self.far_quality and self.far_quality.shortening > 1
+        is_retry = self.outbox.has_losses and not (self.schedule.is_half or has_bursts)
+        return self._modes.best(self._usable_db - _RETRY_MARGIN_DB * is_retry)
+
     def _frame(self, now: int, at: int, room: float) -> tuple[Header, bytes] | None:
         """`room` is how many samples it may last."""
         if room < self._beacon_len:
             return None
         if self.outbox.waiting_bytes and self._may_send_packets(now):
-            mode, framer, adapts = self.mode, self._transmitter, not self._settings.fixed_mode
+            mode, framer, adapts = self._next_mode, self._transmitter, not self._settings.fixed_mode
             share = length_share(self.far_quality.shortening if adapts and self.far_quality else 0)
             usual = framer.room(
                 mode, self._overhead + share * (framer.full_frame_len - self._overhead)
@@ -233,7 +244,7 @@ class Mac:
         traffic, head = self._recent_traffic(now), self.outbox.peek(now)
         if head is None:
             return self.schedule.slot_for(traffic * (traffic > self._beacon_len), 0)
-        frame_len = self._transmitter.payload_len(self.mode, joined_len([len(head)]))
+        frame_len = self._transmitter.payload_len(self._next_mode, joined_len([len(head)]))
         return self.schedule.slot_for(traffic + self.queue_delay, frame_len)
 
     def _take_packets(self, frame: Frame, control: Control) -> None:

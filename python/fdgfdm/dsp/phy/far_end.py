@@ -29,6 +29,8 @@ DetectorChoice = StageClass | str | ArrayLike
 _WORTH_CORRECTING = 0.02
 # A subcarrier's noise must differ from what was thought by this share, beyond chance.
 _MIN_COLOUR_CHANGE, _COLOUR_RANGE = 0.1, (0.5, 1e4)
+# The share of its decibels that outlives a batch.
+_COLOUR_MEMORY = 0.9
 # A subsymbol's pulse has this share of its energy outside its own samples.
 _PULSE_SPREAD = 0.2
 
@@ -76,6 +78,12 @@ class FarEnd:
         self.phase_spectrum: PhaseSpectrum | None = None
         self.codec, self.version = PacketCodec(frame_format), 1
         self.colour = np.ones(waveform.subcarriers, np.float32)
+
+    def end_batch(self, is_final: bool) -> None:
+        """A colour that is too high hides its own error, and so must fade. The frame that a gap
+        cuts off leaves one."""
+        self.clock.end_batch()
+        self.colour = self.colour ** np.float32(0 if is_final else _COLOUR_MEMORY)
 
     def learn_colour(self, misfits: Floats, blocks: int) -> Floats | None:
         """From each subcarrier's squared errors over their variances, summed over so many blocks.

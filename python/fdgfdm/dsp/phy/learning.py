@@ -27,7 +27,6 @@ _SURVEY_SPACING = 1 << 21
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
 _WORTH_DECODING, _WORTH_UPDATING, _WORTH_MEASURING = 0.05, 0.02, 0.5
-_WORTH_A_TRY = 0.01
 
 
 class Lesson(NamedTuple):
@@ -114,7 +113,7 @@ class Learning:
                 # Once all has arrived, only a large change is worth measuring again.
                 is_done = decoding.is_done and (number > 0 or not is_training)
                 is_done &= lesson.share < _WORTH_MEASURING
-                has_learnt = lesson.share > (_WORTH_DECODING if result.all_good else _WORTH_A_TRY)
+                has_learnt = lesson.share > _WORTH_DECODING * result.all_good
                 si = decoding.si
                 is_worth_it = (has_learnt or _clock_has_moved(result)) and not is_done
                 if not (decodes_again and is_worth_it) or number == _MAX_ROUNDS - 1:

@@ -394,7 +394,7 @@ class Receiver(PairedStream):
         result, start = decoding.result, decoding.si.stretch.start
         self._output.append(result.cancelled[self._batches.given_out - start :])
         self._batches.follow(result, self._position, decoding.is_final)
-        self._far_end.clock.end_batch()
+        self._far_end.end_batch(decoding.is_final)
         self._forget_before(self._batches.start)
         self._prepare_echo()
 

@@ -2,6 +2,8 @@
 
 from collections import deque
 
+import numpy as np
+
 from ..core.arrays import Samples
 from ..core.backoff import Backoff
 from ..core.signals import Reader
@@ -101,15 +103,17 @@ class ModelUpdates:
         share = unexplained_share(data, data.base, probes := LINEAR_PROBES + NONLINEAR_PROBES)
         level = data.noise * data.base.si_rms**2
         is_news = level < _CLEARER * self._fitted_level or share > _STEP_SHARE
-        if share < max(WORTH_A_FIT, self._tolerated_share) or not (
-            is_news or batch >= self._fits.due_at
-        ):
+        # Noisier samples than the model was fitted to must show a clear fault in it.
+        is_noisier = _CLEARER * level > self._fitted_level > 0
+        least = _MAX_TOLERATED / 2 if is_noisier else WORTH_A_FIT
+        if share < max(least, self._tolerated_share) or not (is_news or batch >= self._fits.due_at):
             return data.base, 0.0
         trained = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
         overfit = 2 * trained.weight_count / count
         gain = 1 - overfit - data.error(trained, data.weights) / data.noise
-        self._fitted_level = level * min(1 - gain, 1)
-        if gain > _MAX_TOLERATED:
+        before, self._fitted_level = self._fitted_level or np.inf, level * min(1 - gain, 1)
+        # A fit that only wins back what the last one had is no reason to hurry the next.
+        if gain > _MAX_TOLERATED and self._fitted_level < (1 - _MAX_TOLERATED) * before:
             self._fits.reset()
         else:
             self._fits.defer(batch, *_FIT_SPACINGS)

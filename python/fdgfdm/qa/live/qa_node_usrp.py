@@ -95,9 +95,9 @@ def test_the_greetings_command_gives_a_link_with_the_scenarios_r(start_air, tmp_
 def test_a_file_goes_on_in_bursts_while_r_is_too_high_for_full_duplex(
     start_air, tmp_path, model, gains
 ):
-    air, logs = start_air("--wait", "--speed", 4, "--samp-rate", 1e6), [tmp_path / n for n in "ab"]
-    (tmp_path / "sent").write_bytes(content := bytes(range(256)) * 1000)
-    control.set_r_db(45, air.address)
+    air, logs = start_air("--speed", 0.2, "--samp-rate", 1e6), [tmp_path / n for n in "ab"]
+    (tmp_path / "sent").write_bytes(content := bytes(range(256)) * 600)
+    control.set_r_db(43, air.address)
 
     def flags(name):
         radio = air.arguments(model, node=name), *CARRIER, "--tx-gain-db", gains[0]

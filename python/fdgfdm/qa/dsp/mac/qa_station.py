@@ -269,8 +269,10 @@ def test_r_and_the_cancellation_follow_a_step_under_load():
 
 
 def test_a_link_that_carries_nothing_says_so_and_why():
-    pair = Pair(dsp.preset("field", RATE, 70), duplex="full")
-    pair.run(0.8, "ab")
+    pair = Pair(
+        dsp.preset("field", RATE, 50), 0, modulation="64qam", code_rate="5/6", duplex="full"
+    )
+    pair.run(0.4, "ab")
     status = pair.a.station.status()
     assert (status["far_end"], pair.a.arrivals) == ("up", [])
     assert "no packet gets through: the SINR is" in status["warning"]

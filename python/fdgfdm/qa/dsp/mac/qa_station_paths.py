@@ -12,7 +12,7 @@ RATE = 1e6
 
 
 def busy_pair(r_db=20, **options):
-    pair, paths = Pair(dsp.preset("field", RATE, r_db), **options), stalling()
+    pair, paths = Pair(dsp.preset("field", RATE, r_db), duplex="full", **options), stalling()
     pair.a.options["executors"] = paths
     pair.a.restart()
     return pair, paths
@@ -78,6 +78,8 @@ def test_the_old_model_serves_while_the_learner_is_busy():
 
 def test_tx_that_did_not_leave_costs_neither_a_new_lock_nor_a_fit(fits):
     pair = Pair(dsp.preset("field", RATE, 30))
+    pair.b.options["model"] = "linear"  # so that any other model is node a's
+    pair.b.restart()
     pair.run(0.6, "ab")
     fits.clear()
     for _ in range(25):  # and nothing tells of it
@@ -86,7 +88,9 @@ def test_tx_that_did_not_leave_costs_neither_a_new_lock_nor_a_fit(fits):
     assert pair.a.station.status()["state"] == "searching"
     pair.run(0.15, "ab")
     status = pair.a.station.status()
-    assert (status["state"], status["locks"], fits) == ("locked", 1, [])
+    assert (status["state"], status["locks"]) == ("locked", 1)
+    assert status["model"].startswith("cascade")
+    assert all(base.name == "linear" for base in fits)
     assert pair.goodputs(0.1)[0] > 1.5
 
 
