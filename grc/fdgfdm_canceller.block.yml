@@ -133,7 +133,8 @@ templates:
 documentation: |
   Takes a node's own signal out of what it receives, for any waveform. Connect "received" to
   the radio's source, and "own" to the same samples that go to the radio's sink. It finds
-  the delay and the model by itself.
+  the delay and the model by itself. Use it with a receiver of your own; a Full-Duplex Station or
+  Receiver cancels for itself.
 
   Keep Real time on for a radio, and turn it off for files. Any message on freeze, resume,
   reset or retrain gives that command. A Status Panel shows the status port.

@@ -1,6 +1,6 @@
 id: fdgfdm_link_channel
 label: Simulated Link Channel
-category: '[fdgfdm]/Link'
+category: '[fdgfdm]/Simulation'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: fdgfdm_optimal_filter
 label: Optimal Receive Filter
-category: '[fdgfdm]/Modem'
+category: '[fdgfdm]/Variables'
 flags: [show_id, python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: fdgfdm_preset
 label: Preset Scenario
-category: '[fdgfdm]/Simulation'
+category: '[fdgfdm]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -8,8 +8,8 @@ parameters:
   label: Preset
   dtype: string
   default: field
-  options: [paper, field, b210, pluto, limesdr, x410]
-  option_labels: [The paper, The field, USRP B210, ADALM-Pluto, LimeSDR, USRP X410]
+  options: [paper, awgn, field, b210, pluto, limesdr, x410]
+  option_labels: [The paper, AWGN, The field, USRP B210, ADALM-Pluto, LimeSDR, USRP X410]
 - id: samp_rate
   label: Sample rate
   dtype: real
@@ -18,6 +18,7 @@ parameters:
   label: R (dB)
   dtype: real
   default: '20'
+  hide: ${ 'all' if preset == 'awgn' else 'none' }
 - id: center_freq
   label: Carrier (Hz)
   dtype: real
@@ -29,7 +30,7 @@ parameters:
   default: '{}'
   hide: part
 
-value: ${ fdgfdm.preset(preset, samp_rate, r_db, center_freq, **changes) }
+value: ${ fdgfdm.preset(preset, samp_rate, None if preset == 'awgn' else r_db, center_freq, **changes) }
 
 asserts:
 - ${ 'Sample rate must be above 0.' and samp_rate > 0 }
@@ -40,9 +41,9 @@ templates:
     import math
     from gnuradio import fdgfdm
   var_make: |-
-    self.${id} = ${id} = fdgfdm.preset(${preset}, ${samp_rate}, ${r_db}, ${center_freq}, **${changes})
+    self.${id} = ${id} = fdgfdm.preset(${preset}, ${samp_rate}, ${None if preset() == 'awgn' else r_db}, ${center_freq}, **${changes})
   callbacks:
-  - self.set_${id}(fdgfdm.preset(${preset}, ${samp_rate}, ${r_db}, ${center_freq}, **${changes}))
+  - self.set_${id}(fdgfdm.preset(${preset}, ${samp_rate}, ${None if preset() == 'awgn' else r_db}, ${center_freq}, **${changes}))
 
 documentation: |
   A whole scenario by name, in place of a Full-Duplex Scenario. Set this block's ID to

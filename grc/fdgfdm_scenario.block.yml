@@ -1,6 +1,6 @@
 id: fdgfdm_scenario
 label: Full-Duplex Scenario
-category: '[fdgfdm]/Simulation'
+category: '[fdgfdm]/Variables'
 flags: [show_id, python]
 
 parameters:

@@ -136,6 +136,15 @@ outputs:
 - id: status
   domain: message
   optional: true
+- id: received
+  domain: message
+  optional: true
+- id: cancelled
+  domain: message
+  optional: true
+- id: symbols
+  domain: message
+  optional: true
 
 asserts:
 - ${ waveform is None or isinstance(waveform, fdgfdm.Waveform) }
@@ -182,6 +191,9 @@ documentation: |
 
   PDUs of up to 8192 bytes that it accepts come out at the far end once, and in order. One that
   finds the queue full is refused and counted. "status" goes to a Status Panel.
+
+  "received" and "cancelled" are PDUs of 512 samples for a spectrum, and "symbols" are for a
+  constellation. They come twelve times a second, from a thread of their own.
 
   The lead is how far TX runs ahead of RX; None is 4 ms, which suits a simulation. On a USRP
   give it 20 ms, and more if the status says that it is too short for this host.

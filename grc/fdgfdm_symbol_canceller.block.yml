@@ -46,6 +46,6 @@ templates:
 documentation: |
   The paper's cancellers. DLC takes each own symbol out of the demodulated symbol at the
   same place; C-DLC takes its conjugate out too. Leakage between symbols stays. Feed "csi"
-  from the CSI Estimator or from Ideal CSI.
+  from the CSI Estimator or from Ideal CSI. Use it to study the paper; the SI Canceller goes deeper.
 
 file_format: 1

@@ -21,7 +21,7 @@ parameters:
   options: [qpsk, 16qam, 64qam]
   option_labels: [QPSK, 16-QAM, 64-QAM]
 - id: fec
-  label: FEC
+  label: Convolutional code
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -43,9 +43,10 @@ parameters:
 - id: code_rate
   label: LDPC code rate
   dtype: string
-  default: ''
+  default: 3/4
   options: ['', 1/2, 2/3, 3/4, 5/6]
   option_labels: [None, 1/2, 2/3, 3/4, 5/6]
+  hide: ${ 'all' if fec else 'none' }
 
 inputs:
 - id: pdus
@@ -60,8 +61,6 @@ asserts:
 - ${ 'Waveform must be the ID of a GFDM Waveform block.' and isinstance(waveform, fdgfdm.Waveform) }
 - ${ 'Level (rms) must be from 0 to 1.' and 0 <= rms <= 1 }
 - ${ 'Queue (packets) must be 1 or more.' and queue_packets >= 1 }
-- ${ 'FEC and an LDPC code rate are two different codes, so choose one.'
-  and not (fec and code_rate) }
 
 templates:
   imports: from gnuradio import fdgfdm
@@ -74,12 +73,12 @@ templates:
         rms=${rms},
         queue_packets=${queue_packets},
         payloads=${payloads},
-        code_rate=${code_rate} or None,
+        code_rate=None if ${fec} else ${code_rate} or None,
     )
   callbacks:
   - set_modulation(${modulation})
   - set_rms(${rms})
-  - set_code_rate(${code_rate} or None)
+  - set_code_rate(None if ${fec} else ${code_rate} or None)
 
 documentation: |
   PDUs of up to 8192 bytes in; a continuous stream out, which is zero while there is nothing
@@ -88,7 +87,7 @@ documentation: |
   waveform.
 
   With an LDPC code rate, the packets that wait share a frame, and the link bears far more
-  phase noise. FEC is the older, convolutional code; choose only one of the two.
+  phase noise. The convolutional code takes LDPC's place.
 
   Filler packets are an iterable of bytes, sent whenever no PDU waits: iter(lambda:
   bytes(1500), None) keeps the link busy.

@@ -1,6 +1,6 @@
 id: fdgfdm_virtual_radio
 label: Virtual Radio
-category: '[fdgfdm]/Radio'
+category: '[fdgfdm]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -75,13 +75,15 @@ templates:
         ${seed},
         ${untimed_offset},
     )
+  callbacks:
+  - set_scenario(${scenario})
 
 documentation: |
   A stand-in for a USRP, or for two that hear each other. Set this block's ID to "radio",
   and stream with a Virtual Radio Sink and a Virtual Radio Source. A sink on the other node
   is the far end.
 
-  The scenario gives the sample rate and the front end at gains of 0 dB; it cannot change
+  The scenario gives the sample rate and the front end at gains of 0 dB. Its levels can change
   while the flowgraph runs. With real-time pace, no Throttle is needed. A loop delay of None
   is the scenario's, or 80.5 samples if it has none.
 

@@ -1,6 +1,6 @@
 id: fdgfdm_waveform
 label: GFDM Waveform
-category: '[fdgfdm]/Modem'
+category: '[fdgfdm]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -54,9 +54,14 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: node_b_subcarriers
+  label: Node B's subcarriers
+  dtype: raw
+  default: None
+  hide: part
 
 value: ${ fdgfdm.Waveform(subcarriers, subsymbols, taps if pulse == 'taps' else pulse, rolloff, cp_len,
-  window_len, peak, active_subcarriers, active_subsymbols) }
+  window_len, peak, active_subcarriers, active_subsymbols, node_b_subcarriers) }
 
 asserts:
 - ${ 'Subcarriers (K) must be 1 or more.' and subcarriers >= 1 }
@@ -79,6 +84,7 @@ templates:
         ${peak},
         ${active_subcarriers},
         ${active_subsymbols},
+        ${node_b_subcarriers},
     )
 
 documentation: |
@@ -86,7 +92,8 @@ documentation: |
   which is their default.
 
   For OFDM, choose one subsymbol and the rectangular pulse. Subcarriers in use are indices,
-  negative ones below DC, such as [*range(-12, 0), *range(1, 13)]; None is all of them. The
+  negative ones below DC, such as [*range(-12, 0), *range(1, 13)]; None is all of them. For
+  sub-band full duplex in a link or a station, give node B subcarriers of its own. The
   waveform cannot change while the flowgraph runs.
 
 file_format: 1

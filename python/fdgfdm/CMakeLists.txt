@@ -8,7 +8,7 @@ set_target_properties(_kernels PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged_pack
 install(TARGETS _kernels DESTINATION ${FDGFDM_PACKAGE_DIR})
 
 set(files __init__.py __main__.py _kernels.pyi py.typed)
-set(rooms analysis api bench blocks cli dsp files live measure offline plots showcase sweeps)
+set(rooms analysis bench blocks cli dsp files live measure plots showcase)
 install(FILES ${files} DESTINATION ${FDGFDM_PACKAGE_DIR})
 install(DIRECTORY ${rooms} DESTINATION ${FDGFDM_PACKAGE_DIR} PATTERN __pycache__ EXCLUDE)
 

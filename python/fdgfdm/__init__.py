@@ -1,8 +1,8 @@
 """Full-duplex GFDM for GNU Radio: the blocks, and the objects that configure them.
 
-`simulate`, `link`, `sweep`, `cancel` and `budget` do what the commands do. `dsp` has the blocks'
-algorithms on NumPy arrays, `analysis` the closed forms and filter design, and `files` the readers
-and writers of recordings.
+`simulate`, `link`, `sweep`, `spectrum`, `cancel` and `budget` do what the commands do. `dsp` has
+the blocks' algorithms on NumPy arrays, `analysis` the closed forms and filter design, and `files`
+the readers and writers of recordings.
 """
 
 import importlib
@@ -10,21 +10,22 @@ from typing import Any
 
 from .live import uhd_module
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # All is loaded on first use, so that the offline tools start quickly and work without GNU Radio.
 _PUBLIC_ROOMS = ("analysis", "dsp", "files")
 _HOMES = {
-    "BudgetResult": "api.budget",
-    "CancelResult": "api.cancel",
+    "BudgetResult": "measure.budget",
+    "CancelResult": "measure.cancel",
     "InputError": "dsp",
-    "LinkResult": "api.link",
+    "LinkResult": "measure.link",
     "Scenario": "dsp",
-    "SimulateResult": "api.simulate",
+    "SimulateResult": "measure.simulate",
+    "SpectrumResult": "measure.spectrum",
     "Waveform": "dsp",
-    "budget": "api.budget",
-    "cancel": "api.cancel",
-    "link": "api.link",
+    "budget": "measure.budget",
+    "cancel": "measure.cancel",
+    "link": "measure.link",
     "load_filter": "files.filter_file",
     "load_model": "files.model_file",
     "load_scenario": "files.scenario_file",
@@ -32,8 +33,9 @@ _HOMES = {
     "published_filter_path": "files.filter_file",
     "save_filter": "files.filter_file",
     "save_scenario": "files.scenario_file",
-    "simulate": "api.simulate",
-    "sweep": "api.sweep",
+    "simulate": "measure.simulate",
+    "spectrum": "measure.spectrum",
+    "sweep": "measure.sweep",
 }
 _BLOCKS = (
     "VirtualRadio",
@@ -56,6 +58,7 @@ _BLOCKS = (
     "ldpc_decoder",
     "ldpc_encoder",
     "link_channel",
+    "load_generator",
     "loop_delay",
     "modulator",
     "multipath",

@@ -28,7 +28,7 @@ _RESOLUTION = 1e-14
 
 @dataclass(frozen=True)
 class Prediction:
-    """Mean powers in each symbol, linear, of shape (subsymbols in use, subcarriers in use)."""
+    """Mean powers in each symbol, linear, of shape (subsymbols, the far end's subcarriers)."""
 
     wanted: Real
     interference: Real
@@ -114,7 +114,8 @@ def _mean_powers(
     used = waveform.subsymbol_indices
     filters = waveform.shifted(taps)[used]
     pulses = waveform.shifted(waveform.pulse_taps)[used]
-    comb = covariance.subcarrier_sum(waveform)
+    own_comb, comb, _ = covariance.subcarrier_sums(waveform)
+    heard = waveform.of("b").subcarrier_indices
 
     # Functions of (subsymbol, lag), summed over the paths. "All" is from every transmitted symbol,
     # and "same" from the one at the place that is being demodulated.
@@ -128,7 +129,7 @@ def _mean_powers(
             _autocorrelations(filters, delayed.conj()) if delayed.imag.any() else (every, same)
         )
         direct, image = every * comb, every_image * comb.conj()
-        si_all += path.si_direct * direct + path.si_image * image
+        si_all += path.si_direct * every * own_comb + path.si_image * every_image * own_comb.conj()
         si_same += path.si_direct * same
         si_same_image += path.si_image * same_image
         desired_all += path.desired_direct * direct + path.desired_image * image
@@ -137,12 +138,14 @@ def _mean_powers(
     def at_subcarrier(terms: Complex, multiple: int) -> Real:
         """The sum over the lags of terms exp(-j 2 pi multiple k lag / K), for each k in use."""
         folded = terms.reshape(len(used), -1, waveform.subcarriers).sum(axis=1)
-        bins = multiple * waveform.subcarrier_indices % waveform.subcarriers
+        bins = multiple * heard % waveform.subcarriers
         return np.maximum(fft.fft(folded).real[:, bins], 0)
 
     alc = at_subcarrier(si_all, 1)
-    dlc = np.maximum(alc - at_subcarrier(si_same, 0), _RESOLUTION * alc)
-    cdlc = np.maximum(dlc - at_subcarrier(si_same_image, 2), _RESOLUTION * alc)
+    # The cancellers take out the own symbol at the same place, where there is one.
+    is_shared = covariance.subcarriers_in_use(waveform)[-1, heard]
+    dlc = np.maximum(alc - is_shared * at_subcarrier(si_same, 0), _RESOLUTION * alc)
+    cdlc = np.maximum(dlc - is_shared * at_subcarrier(si_same_image, 2), _RESOLUTION * alc)
     wanted = at_subcarrier(desired_same, 0)
     noise = covariance.noise_power(scenario) * power(filters).sum(axis=1, keepdims=True)
     return Prediction(

@@ -23,7 +23,7 @@ def ofdm_like(waveform: Waveform) -> Waveform | None:
     """The paper's rival: K subcarriers, and so M times the prefixes. None if one is too long."""
     if waveform.cp_len > waveform.subcarriers:
         return None
-    kept = ("cp_len", "window_len", "active_subcarriers")
+    kept = ("cp_len", "window_len", "active_subcarriers", "node_b_subcarriers")
     return Waveform.ofdm(waveform.subcarriers, **{key: getattr(waveform, key) for key in kept})
 
 
@@ -33,12 +33,16 @@ def ofdm_on_same_block(waveform: Waveform, scenario: Scenario) -> tuple[Waveform
     Each subcarrier becomes the M bins of the block's FFT around it.
     """
     split = waveform.subsymbols
-    bins = split * waveform.subcarrier_indices[:, None] + np.arange(split) - split // 2
+    a, b = (
+        np.add.outer(split * waveform.of(node).subcarrier_indices, np.arange(split) - split // 2)
+        for node in "ab"
+    )
     ofdm = Waveform.ofdm(
         waveform.block_len,
         cp_len=waveform.cp_len,
         window_len=waveform.window_len,
-        active_subcarriers=bins.ravel().tolist(),
+        active_subcarriers=a.ravel().tolist(),
+        node_b_subcarriers=waveform.node_b_subcarriers and b.ravel().tolist(),
     )
 
     def rescaled(settings: dict[str, Any]) -> dict[str, Any]:

@@ -34,11 +34,18 @@ def lags(waveform: Waveform) -> Real:
     return np.fft.ifftshift(np.arange(size) - waveform.block_len).astype(float)
 
 
-def subcarrier_sum(waveform: Waveform) -> Complex:
-    """The sum over the subcarriers in use of exp(j 2 pi k lag / K), for every lag."""
-    in_use = np.zeros(waveform.subcarriers)
-    in_use[waveform.subcarrier_indices] = 1
-    return np.tile(np.fft.ifft(in_use, norm="forward"), 2 * waveform.subsymbols)
+def subcarriers_in_use(waveform: Waveform) -> Real:
+    """Three rows of K, with a 1 for each: of node a, which receives; of the far end; of both."""
+    own, far = (
+        np.isin(range(waveform.subcarriers), waveform.of(n).subcarrier_indices) for n in "ab"
+    )
+    return np.array([own, far, own & far], float)
+
+
+def subcarrier_sums(waveform: Waveform) -> Complex:
+    """For each of those rows, the sum over its subcarriers of exp(j 2 pi k lag / K), by lag."""
+    sums = np.fft.ifft(subcarriers_in_use(waveform), norm="forward")
+    return np.tile(sums, 2 * waveform.subsymbols)
 
 
 def noise_power(scenario: Scenario) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..dsp.core import checks
-from ..dsp.core.arrays import Complex, Real, power
+from ..dsp.core.arrays import Complex, Real
 from ..dsp.core.checks import InputError
 from ..dsp.modem.waveform import Waveform
 from ..dsp.paper.symbol_canceller import CANCELLERS
@@ -60,23 +60,27 @@ class Terms:
         own: The pulse of the symbol being demodulated, with its weight in the wanted power, and
             the weight of all of it that is not unwanted: that, and what the canceller removes.
         white: The noise.
+        has_guards: Whether either node leaves a subcarrier out.
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario, canceller: str) -> None:
         check_designable(waveform, scenario, canceller)
-        self.waveform = waveform
-        subsymbols, subcarriers = waveform.grid_shape
-        comb = covariance.subcarrier_sum(waveform)
-        doubled_comb = comb[2 * np.arange(len(comb)) % len(comb)]
+        self.waveform = waveform.of("b")
+        self.has_guards = not covariance.subcarriers_in_use(waveform).all()
+        subsymbols, subcarriers = self.waveform.grid_shape
+        own_comb, comb, shared_comb = covariance.subcarrier_sums(waveform)
+        doubled_comb = shared_comb[2 * np.arange(len(comb)) % len(comb)]
 
         self.received: list[tuple[Complex, Weight]] = []
         self.own: list[tuple[Complex, Weight, Weight]] = []
         for path in covariance.paths(waveform, scenario):
             pulse = np.roll(waveform.pulse_taps, path.delay)
-            direct = (path.si_direct + path.desired_direct) * power(comb)
-            image = (path.si_image + path.desired_image) * comb.conj() ** 2
+            direct = (path.si_direct * own_comb + path.desired_direct * comb) * comb.conj()
+            image = (
+                path.si_image * own_comb.conj() + path.desired_image * comb.conj()
+            ) * comb.conj()
             wanted = subcarriers * path.desired_direct
-            spared = wanted + subcarriers * path.si_direct * (canceller != "alc")
+            spared = wanted + shared_comb[0].real * path.si_direct * (canceller != "alc")
             spared_image = path.si_image * doubled_comb.conj() * (canceller == "cdlc")
             if pulse.imag.any():
                 self.received.append((pulse.conj(), Weight(image)))
@@ -89,10 +93,6 @@ class Terms:
         level = sum(weight.by_lag[0].real for _, weight in self.received)
         self.white = covariance.noise_power(scenario) * subcarriers
         self.white += LOADING * level * subsymbols / waveform.block_len
-
-    @property
-    def has_guards(self) -> bool:
-        return self.waveform.active_subcarriers is not None
 
     @cached_property
     def blocks(self) -> Complex:

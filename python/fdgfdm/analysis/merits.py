@@ -13,12 +13,13 @@ from ..dsp.modem.symbols import BITS_PER_SYMBOL, Qam, SymbolSource
 from ..dsp.modem.waveform import Waveform
 from ..dsp.sim.scenario import Scenario
 from .closed_forms import Prediction
+from .emission import Peaks
 from .scenarios import cfos
 
 # From the band's edge to where the emission counts, as a share of the sample rate. Being no number
 # of subcarriers, it is the same for all waveforms that fill one band.
 _TRANSITION = 3 / 64
-_PAPR_SAMPLES, _PAPR_PROBABILITY = 1 << 20, 1e-4
+_PAPR_SAMPLES = 1 << 20
 # A sweep asks about the same few waveforms at every point.
 _WAVEFORMS_KEPT = 16
 
@@ -38,6 +39,7 @@ class Merits:
 def merits(
     waveform: Waveform, scenario: Scenario, taps: Complex, prediction: Prediction, modulation: str
 ) -> Merits:
+    waveform = waveform.of("b")
     bits = BITS_PER_SYMBOL[checks.choice("modulation", modulation, BITS_PER_SYMBOL)]
     useful_samples = waveform.grid_shape[0] * waveform.subcarriers
     return Merits(
@@ -93,8 +95,9 @@ def _distance_from_band(waveform: Waveform) -> Real:
 def papr_db(waveform: Waveform, modulation: str) -> float:
     """The power over the mean that one sample in 10,000 exceeds, in a seeded run."""
     symbols = SymbolSource(waveform, modulation).generate(_PAPR_SAMPLES // waveform.block_len)
-    powers = power(Modulator(waveform).process(symbols))
-    return ratio_db(float(np.quantile(powers, 1 - _PAPR_PROBABILITY)), float(powers.mean()))
+    peaks = Peaks(waveform.symbols_per_block / waveform.block_len)
+    peaks.add(Modulator(waveform).process(symbols))
+    return peaks.papr_db()
 
 
 def noise_enhancement_db(waveform: Waveform, scenario: Scenario, taps: Complex) -> float:

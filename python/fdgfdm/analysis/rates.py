@@ -17,6 +17,10 @@ from .scenarios import cfo_beyond_link
 
 PACKET_BYTES = 1500
 STEPS_PER_DECADE = 20
+SUSTAINED_RATE = 2e6
+"""A sample rate that a station keeps up with on two cores."""
+# What the turnarounds and the control fields of a station's half duplex leave.
+_TDD_SHARE = 0.85
 # For the code and for all that the receiver must estimate. Chosen from runs of the link in `field`.
 _GAP_DB = 3.0
 # No mode works with the far end this far below the thermal noise.
@@ -46,6 +50,8 @@ class Rates:
     si_to_far_end_db: float
     full_duplex: Rate
     half_duplex: Rate
+    auto: Rate
+    """A station's choice: full duplex, or half duplex less its turnarounds."""
 
 
 def link_rates(setup: Setup) -> Rates:
@@ -55,7 +61,12 @@ def link_rates(setup: Setup) -> Rates:
     """
     deaf_to_itself = replace(setup, isolation_db=200, analog_cancellation_db=200)
     ratio_db = power_budget(setup).si_to_far_end_db
-    return Rates(setup.distance_m, ratio_db, _rate(setup, 1), _rate(deaf_to_itself, 0.5))
+    full, half = _rate(setup, 1), _rate(deaf_to_itself, 0.5)
+    bits = _TDD_SHARE * half.bits_per_sample
+    tdd = replace(half, bits_per_sample=bits, throughput_bps=bits * setup.samp_rate)
+    return Rates(
+        setup.distance_m, ratio_db, full, half, full if full.bits_per_sample >= bits else tdd
+    )
 
 
 @functools.lru_cache

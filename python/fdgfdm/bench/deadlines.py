@@ -13,7 +13,7 @@ import numpy as np
 from ..dsp import Amplifier, Executors, Noise, Station
 from ..dsp.core.arrays import Samples, from_db, touch_memory
 from ..dsp.phy.transmitter import DEFAULT_RMS
-from .station import Traffic
+from ..measure.stations import Traffic
 
 SAMP_RATES = (0.5e6, 1e6, 2e6, 5e6, 7.68e6, 10e6, 12.5e6, 15.36e6, 20e6, 23.04e6, 30.72e6)
 

@@ -9,28 +9,22 @@ from gnuradio import digital
 
 from .. import blocks
 from ..dsp import Scenario, Waveform
-from ..dsp.core.arrays import Samples, random_stream
+from ..dsp.core.arrays import Samples
 from ..dsp.phy import Receiver, Transmitter
 from ..dsp.phy.packets import PacketCodec
 from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES
-from ..dsp.sim.link_channel import LinkChannel, LinkFaults
+from ..dsp.sim.link_channel import LinkChannel
+from ..measure.stations import packets_of
 from .flowgraphs import SAMP_RATE
 from .running import ITEM_SIZE, WARM_UP, Case, Graph, Load, chain
 
 _PACKET_BYTES, _OFDM_PACKET_BYTES = 1500, 384
 
 
-def packets_of(node: str) -> Iterator[bytes]:
-    random = random_stream(0, node)
-    return itertools.cycle([random.bytes(_PACKET_BYTES) for _ in range(64)])
-
-
 def _traffic(code_rate: str | None) -> Iterator[tuple[Samples, Samples]]:
     """What node "a" receives and sends in the published scenario, with noise 35 dB below "b"."""
     waveform = Waveform()
-    channel = LinkChannel(
-        waveform, Scenario(noise_db=-85), LinkFaults(loop_delay=80, far_delay=1000)
-    )
+    channel = LinkChannel(waveform, Scenario(noise_db=-85, loop_delay=80, far_delay=1000))
     senders = [
         (Transmitter(waveform, node, code_rate=code_rate), packets_of(node)) for node in "ab"
     ]

@@ -15,8 +15,9 @@ from ..dsp.phy import decoder
 from ..dsp.phy.frame_batch import FrameBatch
 from ..dsp.phy.learning import Learning
 from ..dsp.si.batch import SiBatch
+from ..measure.stations import Traffic
 from .flowgraphs import SAMP_RATE
-from .station import Recording, Traffic
+from .station import Recording
 
 _REST = "buffers, ARQ and status"
 # A stage counts all that it calls, other stages too.

@@ -17,8 +17,9 @@ from ..blocks.base import Buffers
 from ..dsp import InputError, LinkChannel, Station, Transmitter, Waveform
 from ..dsp.phy.frame_format import NODES
 from ..dsp.sim.presets import preset
+from ..measure.stations import BusyStations, Traffic, packets_of
 from .flowgraphs import SAMP_RATE
-from .node import ofdm_baseline, packets_of
+from .node import ofdm_baseline
 from .running import ITEM_SIZE, Case, Graph, Load, chain, looped
 
 _SLOW_RATE = 1e6
@@ -28,18 +29,6 @@ _LEAST_SHARE = 0.95
 _REFERENCE_LEN = 1 << 22
 # So long that every frame is full, whenever the queue is filled.
 _QUEUE_S = 0.5
-
-
-class Traffic:
-    """A node's packets. One that is refused is kept, so that every run sends the same ones."""
-
-    def __init__(self, node: str) -> None:
-        self._packets = packets_of(node)
-        self._next, self.sent = next(self._packets), 0
-
-    def fill(self, station: Station | blocks.station) -> None:
-        while station.send(self._next):
-            self._next, self.sent = next(self._packets), self.sent + 1
 
 
 class _BusyStation(blocks.station):
@@ -86,20 +75,11 @@ class Recording:
 
 
 def _record(path: Path, samp_rate: float, r_db: float, samples: int) -> list[int]:
-    scenario, packets_ok = preset("field", samp_rate, r_db), [0]
-    stations = [Station(node, samp_rate, queue_s=_QUEUE_S) for node in NODES]
-    channels = [LinkChannel(Waveform(), scenario, seed=n, node=NODES[n]) for n in range(2)]
-    traffic = [Traffic(node) for node in NODES]
-    playing = [np.zeros(stations[0].lead_samples, np.complex64)] * 2
+    pair, packets_ok = BusyStations(preset("field", samp_rate, r_db), queue_s=_QUEUE_S), [0]
     with path.open("wb") as stream:
-        while stream.tell() < ITEM_SIZE * samples:
-            received = channels[0].process(*playing), channels[1].process(*playing[::-1])
-            stream.write(received[0].tobytes())
-            for n, station in enumerate(stations):
-                traffic[n].fill(station)
-                playing[n] = station.process(received[n])
-            packets_ok.append(packets_ok[-1] + len(stations[0].take()))
-            stations[1].take()
+        while pair.samples < samples:
+            stream.write(pair.step().tobytes())
+            packets_ok.append(pair.delivered[0])
     return packets_ok
 
 

@@ -11,6 +11,7 @@ from .hardware import adc, amplifier, dc_offset, drift, loop_delay
 from .impairments import cfo, iq_imbalance, phase_noise
 from .ldpc import ldpc_decoder, ldpc_encoder
 from .link_channel import link_channel
+from .load_generator import load_generator
 from .modem import demodulator, modulator
 from .probe import probe
 from .radio_streams import radio_sink, radio_source
@@ -45,6 +46,7 @@ __all__ = [
     "ldpc_decoder",
     "ldpc_encoder",
     "link_channel",
+    "load_generator",
     "loop_delay",
     "modulator",
     "multipath",

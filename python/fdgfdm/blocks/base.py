@@ -159,6 +159,9 @@ class Block(ShortCalls):
             self._log.warn(complaint)
         self._logged[key] = gist
 
+    def _has_subscribers(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+
     def _publish(self, port: str, report: dict[str, Any]) -> None:
         self.message_port_pub(pmt.intern(port), pmt.to_pmt(report))
 

@@ -112,7 +112,6 @@ class canceller(PairedBlock):
             max_delay,
             track,
             realtime,
-            None,
             lookahead_samples,
         )
         if save_to:

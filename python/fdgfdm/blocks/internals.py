@@ -186,6 +186,16 @@ def to_pdu(payload: bytes, metadata: dict[str, float]) -> Any:
     return pmt.deserialize_str(b"".join(parts))
 
 
+def wake_promptly(source: Any) -> None:
+    """GNU Radio rests a source that has given nothing for 250 ms, which is many TX leads."""
+    if hasattr(source, "set_blkd_input_timer_value"):
+        source.set_blkd_input_timer_value(1)
+
+
+def samples_pdu(samples: NDArray[np.complex64]) -> Any:
+    return pmt.cons(pmt.make_dict(), pmt.init_c32vector(len(samples), samples.tolist()))
+
+
 def bytes_of(u8vector: Any) -> bytes:
     if is_plain:
         return bytes(pmt.u8vector_elements(u8vector))

@@ -6,7 +6,8 @@ from gnuradio import gr
 from ..dsp import Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.phy.transmitter import DEFAULT_RMS
-from ..dsp.sim.link_channel import LinkChannel, LinkFaults
+from ..dsp.sim.link_channel import LinkChannel
+from ..dsp.sim.scenario import checked_scenario
 from .base import Block, Buffers
 from .internals import enlarge_input_buffers
 
@@ -48,8 +49,10 @@ class link_channel(Block, gr.sync_block):
         node: str = "a",
         reference: bool = False,
     ) -> None:
-        faults = LinkFaults(distortion_db, dc_offset, loop_delay, clock_ppm, far_delay)
-        self._channel = LinkChannel(waveform, scenario, faults, seed, rms, node)
+        self._own = {"distortion_db": distortion_db, "dc_offset": dc_offset, "clock_ppm": clock_ppm}
+        self._own |= {"loop_delay": loop_delay, "far_delay": far_delay}
+        scenario = checked_scenario(scenario).for_both_nodes(**self._own)
+        self._channel = LinkChannel(waveform, scenario, seed, rms, node)
         super().__init__(
             [np.complex64] * 2, [np.complex64] * (1 + checks.flag("reference", reference))
         )
@@ -59,7 +62,7 @@ class link_channel(Block, gr.sync_block):
     def set_scenario(self, scenario: Scenario) -> None:
         """Changes the impairments while it runs. The delays and the clock offset stay."""
         with self._lock:
-            self._channel.set_scenario(scenario)
+            self._channel.set_scenario(checked_scenario(scenario).for_both_nodes(**self._own))
 
     def work(self, input_items: Buffers, output_items: Buffers) -> int:
         if len(output_items) == 1:

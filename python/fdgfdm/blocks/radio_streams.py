@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..dsp import InputError
 from ..dsp.core import checks
 from .base import Block, Buffers
+from .internals import wake_promptly
 from .radio_events import time_of
 from .virtual_radio import VirtualRadio
 
@@ -167,6 +168,7 @@ class radio_source(_RadioBlock):
         self._device.rx_gains = [amplitude, 1.0][: 1 + reference]
         self._tagged_position: int | None = None  # where the last tag says that the next sample is
         self._listen("fault", self._on_fault)
+        wake_promptly(self)
 
     def start(self) -> bool:
         self._tagged_position = None

@@ -18,7 +18,7 @@ from ..files.access import PathLike
 from ..files.model_file import resolve_model, save_model
 from ..files.plugins import resolve_detector
 from .base import Buffers
-from .internals import to_pdu
+from .internals import samples_pdu, to_pdu
 from .paired import OWN, PairedBlock, PairedWorker
 
 _MESSAGE_OUTPUTS = ("pdus", "symbols")
@@ -69,11 +69,9 @@ class _Worker(PairedWorker):
             for sequence, payload in frame.packets:
                 about = {"sequence": sequence, "sinr_db": frame.sinr_db, "cfo": frame.cfo}
                 self.message_port_pub(self._pdus, to_pdu(payload, about))
-        if not pmt.is_null(self.message_subscribers(self._symbols)):
+        if self._has_subscribers("symbols"):
             data = frames[-1].symbols[:, self._receiver.format.data_places]
-            shown = data.ravel()[:_SHOWN_SYMBOLS].tolist()
-            vector = pmt.init_c32vector(len(shown), shown)
-            self.message_port_pub(self._symbols, pmt.cons(pmt.make_dict(), vector))
+            self.message_port_pub(self._symbols, samples_pdu(data.ravel()[:_SHOWN_SYMBOLS]))
 
 
 class receiver(PairedBlock):

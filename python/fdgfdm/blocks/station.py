@@ -1,6 +1,7 @@
 """The station's block."""
 
 import gc
+import itertools
 import threading
 import time
 from collections.abc import Hashable
@@ -22,13 +23,16 @@ from ..dsp.si.training import ModelChoice
 from ..files.access import PathLike
 from ..files.model_file import resolve_model
 from .base import Block, Buffers, payload_of
-from .bursts import Bursts
-from .internals import enlarge_input_buffers, to_pdu
+from .burst import State
+from .internals import enlarge_input_buffers, samples_pdu, to_pdu
 from .load_meter import LoadMeter, TimedExecutor
 from .radio_events import LOGGED_STALL_S, MOST_WAITING_FAULTS, STALL_S, stall_cause
+from .station_timing import StationTiming
 from .tags import HeldTags, tags_on
 
-_STATUS_S = 0.25
+STATUS_S, _SNAPSHOTS_A_STATUS = 0.25, 3
+_SPECTRA = {"received", "cancelled"}
+_SNAPSHOT_LENS = dict.fromkeys(_SPECTRA, 512) | {"symbols": 1024}
 _MIN_LEAD = 256
 # The input buffer holds twice this many seconds, so that a short stall causes no overflow.
 _INPUT_S, _INPUT_RANGE = 0.1, (1 << 16, 1 << 22)
@@ -49,6 +53,8 @@ class station(Block, gr.basic_block):
     half duplex, each slot is a burst of its own.
     Message out, pdus: the far end's packets. While it is not connected, `take()` gives them.
     Message out, status: four times a second, what `status()` gives.
+    Message out, received and cancelled: for a spectrum, PDUs of the latest 512 samples.
+    Message out, symbols: for a constellation, PDUs of the far end's equalised symbols.
 
     The other arguments are those of `dsp.Station`. The lead is at least 256 samples; on a USRP,
     give it 20 ms. With `realtime`, the receiver runs on threads of its own: TX never waits for it,
@@ -100,7 +106,7 @@ class station(Block, gr.basic_block):
         )
         self.lead_samples = checks.integer("lead_samples", self._station.lead_samples, _MIN_LEAD)
         super().__init__([np.complex64] * (1 + checks.flag("reference", reference)), [np.complex64])
-        self.radio = Bursts(samp_rate, self.lead_samples)
+        self.radio = StationTiming(samp_rate, self.lead_samples)
         self._load, self._busy_s = LoadMeter(samp_rate), 0.0
         self._received = self._refused = 0
         self._worked_at: float | None = None
@@ -111,9 +117,16 @@ class station(Block, gr.basic_block):
         self.set_min_output_buffer(0, max(2 * self.lead_samples, self.min_output_buffer(0)))
         self._pdus = pmt.intern("pdus")
         self.message_port_register_out(self._pdus)
-        self.message_port_register_out(pmt.intern("status"))
+        for port in ("status", *_SNAPSHOT_LENS):
+            self.message_port_register_out(pmt.intern(port))
         self._listen("pdus", self._on_pdu)
         self._listen("async_msgs", self._on_tx_event, MOST_WAITING_FAULTS)
+
+    @property
+    def queue_delay_s(self) -> float:
+        """How long the packets that wait will take to send."""
+        with self._lock:
+            return self._station.queue_delay_s
 
     def send(self, payload: bytes) -> bool:
         """Queues a packet, from any thread. False if the queue is full, which is not counted."""
@@ -155,7 +168,7 @@ class station(Block, gr.basic_block):
             touch_memory()
             # A full collection of all that has been imported would hold the GIL for over a lead.
             gc.freeze()
-        self._has_subscriber = not pmt.is_null(self.message_subscribers(self._pdus))
+        self._gives_pdus = self._has_subscribers("pdus")
         with self._lock:
             if self._received:
                 self._station.expect_slip()
@@ -189,7 +202,7 @@ class station(Block, gr.basic_block):
                 return 0
             began = time.monotonic()
             self._take(input_items)
-            for payload in self._station.take() if self._has_subscriber else ():
+            for payload in self._station.take() if self._gives_pdus else ():
                 self.message_port_pub(self._pdus, to_pdu(payload, {}))
             self._worked_at = time.monotonic()
             self._measure_load(self._worked_at - began)
@@ -238,7 +251,7 @@ class station(Block, gr.basic_block):
 
     def _restart_if_behind(self, offset: int, backlog: int) -> None:
         """A tag needs a sample, so a zero ends the old burst, and another opens the new one."""
-        is_open = self.radio.first is not None and not self.radio.is_muted
+        is_open = self.radio.burst.state is State.OPEN
         if (first := self.radio.next_burst(offset, backlog, self._received)) is not None:
             if is_open:
                 self._queue(_ZERO, tx_eob=pmt.PMT_T)
@@ -265,13 +278,33 @@ class station(Block, gr.basic_block):
             self._station.expect_slip()
 
     def _report(self) -> None:
-        while not self._stopping.wait(_STATUS_S):
-            report = self.status()
-            is_brief_stall = report.get("stalled_s", LOGGED_STALL_S) < LOGGED_STALL_S
-            self._log_once("cause", "" if is_brief_stall else report.get("cause", ""))
-            for key in ("radio_warning", "load_warning"):
-                self._log_once(key, report.get(key, ""))
-            # With the beacons, a warning may come and go many times a second.
-            if "warning" in report:
-                self._log_once("warning", report["warning"])
-            self._publish("status", report)
+        """On a thread of its own, so that no display holds up the radio."""
+        is_shown = any(map(self._has_subscribers, _SNAPSHOT_LENS))
+        ticks = _SNAPSHOTS_A_STATUS if is_shown else 1
+        for tick in itertools.count(1):
+            if self._stopping.wait(STATUS_S / ticks):
+                return
+            if is_shown:
+                self._publish_snapshot()
+            if tick % ticks == 0:
+                self._publish_status()
+
+    def _publish_snapshot(self) -> None:
+        with self._lock:
+            latest = self._station.snapshot()
+        # The two spectra come together or not at all, so that one sink can take both.
+        if any(len(latest.get(port, ())) < _SNAPSHOT_LENS[port] for port in _SPECTRA):
+            latest = {port: latest[port] for port in latest.keys() - _SPECTRA}
+        for port, samples in latest.items():
+            self.message_port_pub(pmt.intern(port), samples_pdu(samples[: _SNAPSHOT_LENS[port]]))
+
+    def _publish_status(self) -> None:
+        report = self.status()
+        is_brief_stall = report.get("stalled_s", LOGGED_STALL_S) < LOGGED_STALL_S
+        self._log_once("cause", "" if is_brief_stall else report.get("cause", ""))
+        for key in ("radio_warning", "load_warning"):
+            self._log_once(key, report.get(key, ""))
+        # With the beacons, a warning may come and go many times a second.
+        if "warning" in report:
+            self._log_once("warning", report["warning"])
+        self._publish("status", report)

@@ -10,7 +10,7 @@ from gnuradio import gr
 from ..dsp import InputError, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import NO_SAMPLES, Samples
-from ..dsp.phy.packets import PacketCodec
+from ..dsp.phy.modes import DEFAULT_CODE_RATE
 from ..dsp.phy.transmitter import DEFAULT_RMS, Transmitter, checked_payload
 from .base import Block, Buffers, payload_of
 
@@ -27,7 +27,7 @@ class transmitter(Block, gr.sync_block):
     Args:
         waveform: If it names no subcarriers, DC and the band's edges are left out.
         node: This station, "a" or "b".
-        fec: Whether to use the convolutional code of rate 1/2.
+        fec: Whether to use the convolutional code of rate 1/2, in place of LDPC.
         rms: The frames' level. I and Q are clipped at 1, and `status` counts that.
         queue_packets: How many packets may wait.
         payloads: Packets that are sent whenever no PDU waits, for as long as they last.
@@ -44,10 +44,9 @@ class transmitter(Block, gr.sync_block):
         rms: float = DEFAULT_RMS,
         queue_packets: int = DEFAULT_QUEUE_PACKETS,
         payloads: Iterable[bytes] = (),
-        code_rate: str | None = None,
+        code_rate: str | None = DEFAULT_CODE_RATE,
     ) -> None:
         self._transmitter = Transmitter(waveform, node, modulation, fec, rms, code_rate)
-        self._codec = PacketCodec(self._transmitter.format)
         self._queue_packets = checks.integer("queue_packets", queue_packets, 1, 1 << 20)
         super().__init__(None, [np.complex64])
         self._queue: deque[bytes] = deque()
@@ -118,7 +117,7 @@ class transmitter(Block, gr.sync_block):
         frames = []
         for header, payload in self._transmitter.frames(waiting()):
             frames.append((header, payload))
-            wanted -= self._codec.frame_len(header)
+            wanted -= self._transmitter.length_of(header)
         was_clipping = self._transmitter.clipped
         samples = self._transmitter.modulate(frames)
         if self._transmitter.clipped and not was_clipping:

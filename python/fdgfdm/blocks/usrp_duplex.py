@@ -12,7 +12,8 @@ from gnuradio import gr
 from ..dsp import InputError
 from ..dsp.core import checks
 from .base import Block, Buffers
-from .internals import blocks_of
+from .burst import Burst, State
+from .internals import blocks_of, wake_promptly
 from .paired import PairedWorker
 from .radio_events import MOST_WAITING_FAULTS, fault_counters, message_time, time_tag
 from .station import station
@@ -51,7 +52,7 @@ class usrp_duplex(Block, gr.basic_block):
         burst_restarts: How often it has left samples out.
     """
 
-    _is_open: bool
+    _burst: Burst
     _resume_at: int
 
     def __init__(
@@ -83,10 +84,7 @@ class usrp_duplex(Block, gr.basic_block):
             set_gains(sink, "tx_gain_db", tx_gain_db)
         super().__init__(ports, ports)
         self._sink = sink
-        # Until its start time the source gives nothing, and GNU Radio then rests it for 250 ms at a
-        # time. The first samples would be up to that late, which is many leads.
-        if hasattr(source, "set_blkd_input_timer_value"):
-            source.set_blkd_input_timer_value(1)
+        wake_promptly(source)
         self._source, self._timed = source, (source, sink) if streams else (source,)
         self._watch: SourceWatch | None = None
         self.burst_restarts = 0
@@ -123,14 +121,15 @@ class usrp_duplex(Block, gr.basic_block):
             self.consume_each(min(waiting, self._resume_at - position))
             return 0
         count, offset = min(waiting, len(output_items[0])), self.nitems_written(0)
-        if not self._is_open:
+        if self._burst.state is State.CLOSED:
             self.add_item_tag(0, offset, pmt.intern("tx_sob"), pmt.PMT_T)
             time = time_tag(self._start, position / self._rate)
             self.add_item_tag(0, offset, pmt.intern("tx_time"), time)
-            self._is_open, count = True, 1
-        elif self._stayed_late_at is not None:
+            self._burst.open(position)
+            count = 1
+        elif (late_at := self._burst.late_at) is not None:
             self.add_item_tag(0, offset, pmt.intern("tx_eob"), pmt.PMT_T)
-            self._leave_out(max(position + 1, self._stayed_late_at))
+            self._leave_out(max(position + 1, late_at))
             count = 1
         for samples, out in zip(input_items, output_items, strict=True):
             out[:count] = samples[:count]
@@ -152,10 +151,11 @@ class usrp_duplex(Block, gr.basic_block):
 
     def _begin(self, start_time: float) -> None:
         """Positions count input samples from here. Each is due at start time + position / rate."""
-        self._start, self._is_open = (math.floor(start_time), start_time % 1), True
-        self._resume_at = self._pause = 0
-        self._late_from = self._late_until = -math.inf
-        self._stayed_late_at: int | None = None
+        self._start, self._resume_at = (math.floor(start_time), start_time % 1), 0
+        pauses = max(_IN_FLIGHT, _LEAST_PAUSE_S * self._rate), _LONGEST_PAUSE_S * self._rate
+        episode = _EPISODE_S * self._rate
+        self._burst = Burst(pauses, episode, _CATCH_UP_S * self._rate, episode)
+        self._burst.open(0)
 
     def _on_time(self, flowgraph: gr.top_block, start: Callable[..., None], *args: Any) -> None:
         from gnuradio import uhd
@@ -183,22 +183,11 @@ class usrp_duplex(Block, gr.basic_block):
             watch.join()
 
     def _on_tx_event(self, message: Any) -> None:
-        if not fault_counters(message) or (time_s := message_time(message, self._start)) is None:
-            return
-        if (at := round(time_s * self._rate)) < self._resume_at:
-            return  # of the burst that was given up
-        if at > self._late_until + _EPISODE_S * self._rate:
-            self._late_from = at
-        self._late_until = at
-        if at > self._late_from + _CATCH_UP_S * self._rate:
-            self._stayed_late_at = at
+        if fault_counters(message) and (time_s := message_time(message, self._start)) is not None:
+            self._burst.note_late(round(time_s * self._rate))
 
     def _leave_out(self, position: int) -> None:
-        least = max(_IN_FLIGHT, _LEAST_PAUSE_S * self._rate)
-        was_too_short = self._late_from < self._resume_at + _EPISODE_S * self._rate
-        longer = min(2 * self._pause * was_too_short, _LONGEST_PAUSE_S * self._rate)
-        self._pause = round(max(least, longer))
-        self._resume_at, self._is_open = position + self._pause, False
-        self._stayed_late_at, self._late_until = None, -math.inf
+        pause = self._burst.give_up(position)
+        self._resume_at = position + pause
         self.burst_restarts += 1
-        self._log.warn(f"TX stays late; leaving out {self._pause / self._rate:.2g} s to catch up")
+        self._log.warn(f"TX stays late; leaving out {pause / self._rate:.2g} s to catch up")

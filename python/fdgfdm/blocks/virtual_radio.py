@@ -3,14 +3,13 @@
 import math
 import threading
 import time
-from dataclasses import replace
 from typing import Any
 
 from ..dsp import Scenario, Waveform
 from ..dsp.core import checks
 from ..dsp.core.arrays import Samples, random_stream
 from ..dsp.phy.frame_format import NODES
-from ..dsp.sim.link_channel import LinkChannel, LinkFaults
+from ..dsp.sim.link_channel import channel_to
 from ..dsp.sim.scenario import checked_scenario
 from ..dsp.sim.virtual_node import Fault, VirtualNode
 
@@ -64,16 +63,15 @@ class VirtualRadio:
             clock = checks.positive("master_clock_rate", master_clock_rate)
             self.samp_rate = clock / max(round(clock / self.samp_rate), 1)
         self._paced, self._seed = checks.flag("paced", paced), checks.integer("seed", seed)
-        faults = LinkFaults(distortion_db, loop_delay=loop_delay, far_delay=loop_delay)
-        scenario = faults.fill(scenario).with_defaults(
-            loop_delay=_DEFAULT_DELAY, far_delay=_DEFAULT_DELAY
-        )
-        # An offset between two radios has opposite signs at the two ends.
-        node_b = {"desired_cfo": -scenario.cfos[1]} | dict(scenario.node_b)
-        scenario = replace(scenario, node_b=node_b)
+        self._own = {
+            "distortion_db": distortion_db,
+            "loop_delay": loop_delay,
+            "far_delay": loop_delay,
+        }
+        scenario = self._completed(scenario)
         self.nodes = {}
-        for index, name in enumerate(NODES):
-            channel = LinkChannel(waveform, scenario, seed=2 * self._seed + index, node=name)
+        for name in NODES:
+            channel = channel_to(name, waveform, scenario, self._seed)
             self.nodes[name] = VirtualNode(channel, dc_offset, adc_bits, self.keeps_time)
         self._changed = threading.Condition()
         self._clock_started: float | None = None
@@ -105,6 +103,13 @@ class VirtualRadio:
         with self._changed:
             self.nodes[checks.choice("node", node, NODES)].inject(fault, samples, at)
 
+    def set_scenario(self, scenario: Scenario) -> None:
+        """Changes levels and impairments while it runs. The rate, delays and clock offset stay."""
+        scenario = self._completed(checked_scenario(scenario))
+        with self._changed:
+            for node in self.nodes.values():
+                node.channel.set_scenario(scenario)
+
     def clipped(self, node: str = "a") -> dict[str, int]:
         """How many samples were beyond full scale: `tx_clipped` and `rx_clipped`."""
         return self.nodes[checks.choice("node", node, NODES)].clipped
@@ -114,6 +119,10 @@ class VirtualRadio:
         if self._paced and self._clock_started is not None:
             return time.monotonic() - self._clock_started
         return max(node.rx_position for node in self.nodes.values()) / self.samp_rate
+
+    def _completed(self, scenario: Scenario) -> Scenario:
+        delays = dict.fromkeys(("loop_delay", "far_delay"), _DEFAULT_DELAY)
+        return scenario.for_both_nodes(**self._own).with_defaults(**delays)
 
     # The rest is for the sink and the source, each of which calls from its own thread.
 

@@ -23,6 +23,7 @@ COMMANDS = {
     "simulate": "measure the same in a flowgraph, over many channel draws",
     "figures": "reproduce the paper's six figures, as plots and CSV",
     "sweep": "run analyze, simulate or link over a grid of scenarios",
+    "spectrum": "measure the PSD, ACLR and PAPR of a recording or of the link's frames",
     "cancel": "cancel the self-interference in a recording",
     "characterize": "measure a front end from a recording, and write its scenario file",
     "budget": "work out a set-up's levels in dBm, its safety, and what limits cancellation",

@@ -75,7 +75,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         ),
     )
     result = summary(prediction) | means | own | rivals
-    symbols = _symbol_rows(waveform, prediction) if args.per_symbol or args.output else []
+    symbols = _symbol_rows(waveform.of("b"), prediction) if args.per_symbol or args.output else []
     if args.per_symbol:
         result["symbols"] = symbols
         header = ("m", "k", "SIR", "Wanted", "Interf.", "Noise", *CANCELLER_LABELS.values())

@@ -1,14 +1,21 @@
 """fdgfdm budget"""
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..analysis.budget import Budget, Setup
-from ..analysis.rates import STEPS_PER_DECADE, Rate, Rates, farthest_paying
-from ..api import budget as api
+from ..analysis.rates import (
+    STEPS_PER_DECADE,
+    SUSTAINED_RATE,
+    Rate,
+    Rates,
+    farthest_paying,
+    link_rates,
+)
 from ..dsp.sim.radios import ASSUMED, RADIOS
 from ..files.access import check_output
+from ..measure import budget as api
 from .report import Report
 
 _LEAST_HELP_DB = 1.0
@@ -65,6 +72,12 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         report.say(f"The link cannot start: {budget.obstacle}. Raise --samp-rate.")
     else:
         _show_rates(here, curve, paying, report)
+    if setup.samp_rate > SUSTAINED_RATE:
+        carried = link_rates(replace(setup, samp_rate=SUSTAINED_RATE)).auto.throughput_bps
+        report.say(
+            f"At {SUSTAINED_RATE / 1e6:g} MS/s, which two cores sustain, a station in auto carries "
+            f"{carried / 1e6:.1f} Mbit/s each way here."
+        )
     _show_safety(budget, report)
     assumed = [figure for figure in radio.figures if radio.source(figure) == ASSUMED]
     report.say(f"Assumed of this radio: {', '.join(assumed)}.")
@@ -109,15 +122,16 @@ def _show_rates(here: Rates, curve: list[Rates], paying: Rates | None, report: R
         return f"{rate.throughput_bps / 1e6:.1f}", rate.mode or "none"
 
     rows = {rates.distance_m: rates for rates in (*curve[:: STEPS_PER_DECADE // 2], here)}
-    report.say("The link, whose receiver follows the phase, should carry each way:")
+    report.say("The link, whose receiver follows the phase, should carry each way, in Mbit/s:")
     report.table(
-        ("Distance, m", "R, dB", "Full duplex, Mbit/s", "Mode", "Half duplex, Mbit/s", "Mode"),
+        ("Distance, m", "R, dB", "Full duplex", "Mode", "Half duplex", "Mode", "Auto"),
         (
             (
                 _metres(at),
                 f"{at.si_to_far_end_db:.0f}",
                 *cells(at.full_duplex),
                 *cells(at.half_duplex),
+                cells(at.auto)[0],
             )
             for _, at in sorted(rows.items())
         ),

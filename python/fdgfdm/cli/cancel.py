@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
-from ..api.cancel import CancelResult, cancel
 from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
@@ -14,6 +13,7 @@ from ..files import model_file
 from ..files.access import check_output
 from ..files.plugins import STAGES, load_si_model
 from ..files.recordings import OUTPUT_SUFFIXES, PIECE_SAMPLES, Recording, write_recording
+from ..measure.cancel import CancelResult, cancel
 from ..plots.cancellation import plot_cancellation
 from ..plots.style import PLOT_SUFFIXES
 from .link_options import add_reference

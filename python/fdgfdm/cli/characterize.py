@@ -17,7 +17,7 @@ from ..files.access import check_output
 from ..files.idle import idle_in
 from ..files.recordings import Recording
 from ..files.scenario_file import from_settings, save_scenario
-from ..offline.cancel import Sent, as_sent
+from ..measure.scoring import Sent, as_sent
 from . import options
 from .cancel import add_recordings
 from .report import Report

@@ -4,9 +4,11 @@ import argparse
 import dataclasses
 from typing import Any
 
+from ..analysis.rates import SUSTAINED_RATE
 from ..files.access import output_folder
 from ..plots.style import PLOT_FORMATS
 from ..showcase.demo import run_demo
+from ..showcase.throughput import Throughput
 from .link import show_results
 from .report import Report
 
@@ -33,7 +35,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             for r in demo.receivers
         ),
     )
-    report.say("A whole link there, told nothing: 16-QAM, with noise 35 dB below the far end.")
+    report.say("A whole link there, told nothing: 16-QAM 3/4, with noise 35 dB below the far end.")
     show_results(demo.links, report)
     report.say("The field scenario: a B210's oscillators, moving echoes, and the best LDPC mode.")
     rows = {f"R = {r_db} dB": each for r_db, each in demo.field_by_r_db.items()}
@@ -44,17 +46,24 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
             for name, each in (rows | {"Half duplex": demo.field_half_duplex}).items()
         ),
     )
+    report.say(f"Two stations there at {SUSTAINED_RATE / 1e6:g} MS/s, which choose for themselves.")
+    report.table(
+        ("SI over the far end", "Bits a sample, each way", "Choice"),
+        ((f"R = {r_db} dB", x.bits_per_sample, x.mode) for r_db, x in demo.auto_by_r_db.items()),
+    )
     report.say(f"Wrote the filter to {filter_path}\nWrote the plot to {plot_path}")
     return {
         "receivers": [dataclasses.asdict(result) for result in demo.receivers],
-        "link": {name: dataclasses.asdict(result) for name, result in demo.links.items()},
+        "link": {name: result.row() for name, result in demo.links.items()},
         "field": {
-            "full_duplex": [
-                {"r_db": r_db} | dataclasses.asdict(each)
-                for r_db, each in demo.field_by_r_db.items()
-            ],
+            "full_duplex": _rows(demo.field_by_r_db),
+            "auto": _rows(demo.auto_by_r_db),
             "half_duplex": dataclasses.asdict(demo.field_half_duplex),
         },
         "filter": str(filter_path),
         "plot": str(plot_path),
     }
+
+
+def _rows(by_r_db: dict[int, Throughput]) -> list[dict[str, Any]]:
+    return [{"r_db": r_db} | dataclasses.asdict(each) for r_db, each in by_r_db.items()]

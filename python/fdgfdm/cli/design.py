@@ -53,7 +53,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     mistuned = comparison.sirs_with_cfo_error_db(waveform, scenario, taps, args.canceller)
     gains = {name: None if other is None else sir_db - other for name, other in rivals.items()}
     if args.plot:
-        rx_filter.plot_filter(args.plot, waveform, taps, prediction)
+        rx_filter.plot_filter(args.plot, waveform.of("b"), taps, prediction)
 
     report.say(str(waveform))
     title = "One filter a subsymbol" if args.per_subsymbol else "Optimal filter"

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..dsp.core import checks
 from ..files.access import output_folder
-from ..measure.simulate import MIN_DRAWS
+from ..measure.transceiver import MIN_DRAWS
 from ..plots.style import PLOT_FORMATS
 from ..showcase.figures import DEFAULT_DRAWS, FIGURES, reproduce
 from . import options

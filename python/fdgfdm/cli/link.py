@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..api.link import link
 from ..dsp import InputError, Scenario
 from ..dsp.phy.frame_format import NODES, with_guards
+from ..dsp.phy.modes import Mode
 from ..dsp.sim.paths import FIXED
 from ..files.access import check_output, naming, output_folder, write_atomically
 from ..files.plugins import STAGES
 from ..files.scenario_file import TRAFFIC_DEFAULTS
-from ..measure.link import LinkOptions, LinkResult
+from ..measure.exchange import LinkOptions
+from ..measure.link import LinkResult, link
 from ..plots.linewidth import plot_against_linewidth
 from ..plots.style import PLOT_SUFFIXES
 from . import link_options, options
@@ -63,21 +64,20 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     waveform, scenario = options.scenario_from(args, report, framed=True)
-    settings = LinkOptions.from_settings(vars(args))
+    given = {key: getattr(args, key) for key in (*_PASSED_ON, *STAGES)}
     sources = [args.file_a, args.file_b]
     files = [_read(source) if source else None for source in sources]
     targets = _targets(args, sources)
     if args.linewidth_plot:
         check_output(args.linewidth_plot, PLOT_SUFFIXES, _inputs(args))
     with report.progress("Full duplex, half duplex and OFDM") as progress:
-        given = {key: getattr(args, key) for key in (*_PASSED_ON, *STAGES)}
         full = link(waveform, scenario, **given, compare=True, files=files, progress=progress)
     for node, target in targets.items():
         with write_atomically(target) as output:
             output.write(full.arrived[node])
     results = {"full_duplex": full, **full.baselines}
 
-    report.say(f"{with_guards(waveform)}; {settings.mode}")
+    report.say(f"{with_guards(waveform)}; {Mode.of(args.modulation, args.code_rate, args.fec)}")
     report.say(f"Channel: {_channel_text(scenario)}")
     if states := full.reference:
         report.say(f"Reference: {'; '.join(f'{x} at node {node}' for node, x in states.items())}")
@@ -102,7 +102,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if args.linewidth_plot:
         with report.progress("Linewidths") as progress:
             result["linewidths"] = plot_against_linewidth(
-                args.linewidth_plot, waveform, scenario, settings, args.seed, progress
+                args.linewidth_plot, waveform, scenario, given, progress
             )
         report.say(f"Wrote {args.linewidth_plot}")
     return result
@@ -110,13 +110,14 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
 
 def show_results(results: Mapping[str, LinkResult], report: Report) -> None:
     report.table(
-        ("Both ways", "SINR, dB", "EVM, %", "BER", "Packets lost", "Mbit/s"),
+        ("Both ways", "SINR, dB", "EVM, %", "BER", "Lost", "Mbit/s", "Latency, ms"),
         (
             (
                 _LABELS[name],
                 *((r.sinr_db, r.evm_percent, f"{r.ber:.2g}") if r.bits else ("none",) * 3),
                 f"{r.packets_sent - r.packets_ok} of {r.packets_sent}",
                 r.throughput_bps / 1e6,
+                f"{r.latency_ms:.3g}" if r.packets_ok else "none",
             )
             for name, r in results.items()
         ),

@@ -8,6 +8,7 @@ from ..dsp.core import checks
 from ..dsp.fec.ldpc import CODE_RATES
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
 from ..dsp.phy.frame_format import NODES
+from ..dsp.phy.modes import DEFAULT_CODE_RATE
 from ..dsp.phy.packets import MAX_PACKET_BYTES
 from ..dsp.phy.receiver import DEFAULT_PASSES
 from ..files.plugins import STAGES
@@ -37,15 +38,23 @@ def seconds_from(args: argparse.Namespace) -> float:
     return math.inf if args.seconds is None else checks.positive("seconds", args.seconds)
 
 
-def add_packets(parser: argparse.ArgumentParser) -> None:
+def add_mode(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--modulation", choices=BITS_PER_SYMBOL, default="16qam", help="(default: %(default)s)")
-    add("--fec", action="store_true", help="use the convolutional code of rate 1/2")
     add(
         "--code-rate",
-        choices=CODE_RATES,
-        help="send LDPC frames, of several packets each (default: frames of version 1)",
+        choices=(*CODE_RATES, None),
+        type=lambda text: None if text.lower() == "none" else text,
+        default=DEFAULT_CODE_RATE,
+        metavar="|".join((*CODE_RATES, "none")),
+        help=f"the LDPC code's; none gives frames of version 1 (default: {DEFAULT_CODE_RATE})",
     )
+
+
+def add_packets(parser: argparse.ArgumentParser) -> None:
+    add_mode(parser)
+    add = parser.add_argument
+    add("--fec", action="store_true", help="frames of version 1, with a convolutional code")
     add(
         "--packet-bytes",
         type=int,

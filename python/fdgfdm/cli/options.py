@@ -46,7 +46,7 @@ def _names_file(text: str) -> bool:
     return os.path.lexists(text) or bool(re.search(r"\.[a-zA-Z][\w-]*(:|$)", text))
 
 
-def _rows(text: str) -> tuple[tuple[float, ...], ...]:
+def rows(text: str) -> tuple[tuple[float, ...], ...]:
     try:
         return tuple(tuple(map(float, row.split(":"))) for row in text.split(",") if text)
     except ValueError:
@@ -54,7 +54,7 @@ def _rows(text: str) -> tuple[tuple[float, ...], ...]:
 
 
 def _paths(text: str) -> paths.PathsSetting:
-    return _rows(text) if ":" in text else text
+    return rows(text) if ":" in text else text
 
 
 def _node_setting(text: str) -> tuple[str, Any]:
@@ -91,6 +91,7 @@ _WAVEFORM_FLAGS: dict[str, tuple[Any, str]] = {
     "window_len": (int, "the edge window in samples"),
     "peak": (str, f"where the pulse peaks: {' or '.join(PEAKS)}"),
     "active_subcarriers": (_indices, "those in use, like -12..-1,1..12 (default: all)"),
+    "node_b_subcarriers": (_indices, "node b's, for sub-band full duplex (default: node a's)"),
     "active_subsymbols": (_indices, "those in use (default: all)"),
 }
 _SCENARIO_FLAGS: dict[str, tuple[Any, str]] = {
@@ -99,10 +100,10 @@ _SCENARIO_FLAGS: dict[str, tuple[Any, str]] = {
     "samp_rate": (float, "samples a second"),
     "center_freq": (float, "the carrier in Hz, for a preset's radio and for a measured RF sweep"),
     "linewidth_hz": (float, "each oscillator's, a half-width; 0 beside a mask, a PLL or spurs"),
-    "phase_noise_mask": (_rows, "each oscillator's, as Hz:dBc/Hz, like 1e3:-93,1e4:-98,1e5:-100"),
+    "phase_noise_mask": (rows, "each oscillator's, as Hz:dBc/Hz, like 1e3:-93,1e4:-98,1e5:-100"),
     "pll_rms_deg": (float, "each oscillator's rms phase, as a first-order PLL"),
     "pll_bandwidth_hz": (float, "that PLL's bandwidth"),
-    "spurs": (_rows, "each oscillator's, as Hz:dBc, like 25e3:-60,1e5:-70"),
+    "spurs": (rows, "each oscillator's, as Hz:dBc, like 25e3:-60,1e5:-70"),
     "cfo": (float, "the carrier offset in subcarrier spacings"),
     "image_db": (float, "each mixer's image power over its direct power"),
     "noise_db": (float, "the noise power a sample, on the scale of the profiles"),

@@ -17,8 +17,8 @@ from ..files.model_file import SUFFIXES as MODEL_SUFFIXES
 from ..files.model_file import save_model
 from ..files.plugins import load_stages, resolve_detector
 from ..files.recordings import Recording
-from ..offline.link import frames_in, holds_far_frames
-from ..offline.tally import Tally, Transmission
+from ..measure.recorded_link import frames_in, holds_far_frames
+from ..measure.tally import Tally, Transmission
 from . import link_options, options
 from .report import Report
 

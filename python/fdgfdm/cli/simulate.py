@@ -4,9 +4,9 @@ import argparse
 import dataclasses
 from typing import Any
 
-from ..api.simulate import simulate
 from ..dsp.paper.symbol_canceller import CSI_SOURCES
-from ..measure.simulate import Measurement
+from ..measure.simulate import simulate
+from ..measure.transceiver import Measurement
 from . import options, paper_receiver
 from .paper_receiver import filter_from, receiver_from, summary, summary_rows
 from .report import Report

@@ -13,11 +13,11 @@ from ..dsp import InputError
 from ..dsp.core import checks
 from ..files.access import check_output, naming
 from ..files.journal import journal_for
-from ..files.sweep_file import FILTER_KEYS, Study, load_study, parse_value, parse_values
+from ..files.sweep_file import FILTER_KEYS, Study, keys_in, load_study, parse_value, parse_values
 from ..files.tables import write_csv
-from ..sweeps import grid
-from ..sweeps.targets import RATES, TARGETS
-from ..sweeps.workers import workers_for
+from ..measure.sweeps import grid
+from ..measure.sweeps.targets import RATES, TARGETS
+from ..measure.sweeps.workers import workers_for
 from . import options
 from .paper_receiver import add_notes
 from .report import Report
@@ -35,7 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUES",
-        help="like cfo=0:0.5:0.1, linewidth_hz=1:1e4:x10 or rx_filter=zf,optimal; may be repeated",
+        help="like cfo=0:0.5:0.1, linewidth_hz=1:1e4:x10 or rx_filter=zf,optimal; or paired, like "
+        "modulation,code_rate=[qpsk,1/2],[16qam,3/4]; may be repeated",
     )
     parser.add_argument(
         "-o", "--output", default="sweep.csv", metavar="FILE", help="(default: %(default)s)"
@@ -53,8 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         if isinstance(default, bool):
             kind = {"action": argparse.BooleanOptionalAction}
         users = ", ".join(name for name, target in TARGETS.items() if key in target.options)
-        shown = "" if default is None else f" (default: {str(default).lower()})"
-        group.add_argument(f"--{key.replace('_', '-')}", help=f"for {users}{shown}", **kind)
+        text = f"for {users}" + ("" if default is None else f" (default: {str(default).lower()})")
+        flag = f"--{key.replace('_', '-')}"
+        group.add_argument(flag, default=argparse.SUPPRESS, help=text, **kind)
     options.add_scenario(parser)
 
 
@@ -79,9 +81,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
         points = grid.plan(study)
     columns = TARGETS[study.command].columns
     column = checks.choice("--plot-column", args.plot_column or columns[0], columns)
-    filters = [
-        name for key in FILTER_KEYS for name in study.vary.get(key, [study.settings.get(key, "")])
-    ]
+    filters, varied = [x for key in FILTER_KEYS for x in study.values_of(key)], study.varied_keys
     output = check_output(args.output, [".csv"], options.input_files(args, *filters))
     plot = check_output(args.plot or output.with_suffix(".png"), PLOT_SUFFIXES)
 
@@ -95,15 +95,15 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
                 points, workers, journal, bar if sys.stderr.isatty() else logged(report)
             )
         write_csv(output, rows)
-        plot_sweep(plot, rows, list(study.vary), column)
+        plot_sweep(plot, rows, varied, column)
 
     if len(rows) <= _MAX_TABLE_ROWS:
         shown = [key for key in (column, f"{column}_low", f"{column}_high") if key in rows[0]]
         style = ".2e" if column in RATES else ".2f"
         report.table(
-            [*study.vary, *shown],
+            [*varied, *shown],
             (
-                [*(str(row[key]) for key in study.vary), *(_cell(row[key], style) for key in shown)]
+                [*(str(row[key]) for key in varied), *(_cell(row[key], style) for key in shown)]
                 for row in rows
             ),
         )
@@ -139,20 +139,21 @@ def _study_from(args: argparse.Namespace) -> Study:
         study = load_study(args.study)
     else:
         raise InputError(f"sweep runs {', '.join(TARGETS)} or a .toml file, not {args.study!r}")
-    flags = {key: value for key in _OPTIONS if (value := getattr(args, key)) is not None}
+    flags = {key: value for key, value in vars(args).items() if key in _OPTIONS}
     typed = {*flags, *args.typed_flags}
-    vary = {key: values for key, values in study.vary.items() if key not in typed}
+    vary = {key: values for key, values in study.vary.items() if not typed & {*keys_in(key)}}
     for entry in args.vary:
         name, equals, values = entry.partition("=")
-        key = name.strip().replace("-", "_")
+        key = ",".join(keys := keys_in(name))
         if not equals:
             raise InputError(f"--vary takes KEY=VALUES, like cfo=0:0.5:0.1, not {entry!r}")
-        if key in typed:
-            raise InputError(f"{key} is given twice; fix it with its flag, or vary it once")
-        typed.add(key)
+        if twice := typed.intersection(keys):
+            raise InputError(f"{min(twice)} is given twice; fix it with its flag, or vary it once")
+        typed.update(keys)
         vary[key] = parse_values(values)
     if not vary:
         raise InputError("nothing varies; add one like --vary cfo=0:0.5:0.1")
-    asked = [*flags, *options.checked_flags(args), *(key for key in vary if key in typed)]
-    given = options.settings_from(args, is_rate_fixed="samp_rate" not in vary)
+    varied = Study(study.command, {}, vary).varied_keys
+    asked = [*flags, *options.checked_flags(args), *(key for key in varied if key in typed)]
+    given = options.settings_from(args, is_rate_fixed="samp_rate" not in varied)
     return Study(study.command, {**study.settings, **given, **flags}, vary, asked)

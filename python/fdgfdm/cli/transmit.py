@@ -7,12 +7,11 @@ from typing import Any
 from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.phy import Transmitter
-from ..dsp.phy.modes import Mode
 from ..dsp.phy.packets import MAX_PACKET_BYTES
 from ..dsp.phy.transmitter import DEFAULT_RMS
 from ..files.access import check_output, naming
 from ..files.recordings import OUTPUT_SUFFIXES, write_recording
-from ..offline.link import sample_count, transmit
+from ..measure.recorded_link import sample_count, transmit
 from . import link_options, options
 from .report import Report
 
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
 
     if transmitter.clipped:
         report.warn(f"{transmitter.clipped} samples were clipped at full scale; lower --rms")
-    report.say(f"{transmitter.format.waveform}; {Mode(args.modulation, args.code_rate, args.fec)}")
+    report.say(f"{transmitter.format.waveform}; {transmitter.mode}")
     report.say(f"Wrote {transmitter.packets} packets in {samples} samples to {args.output}")
     return {
         "packets": transmitter.packets,

@@ -107,7 +107,10 @@ def _write_taps(stream: BinaryIO, suffix: str, taps: Complex) -> None:
 
 
 def _stored_waveform(settings: Any) -> Waveform:
-    if not isinstance(settings, dict) or settings.keys() != Waveform().settings().keys():
+    if (
+        not isinstance(settings, dict)
+        or settings.keys() - {"node_b_subcarriers"} != Waveform().settings().keys()
+    ):
         raise InputError(f'"waveform" must hold {", ".join(Waveform().settings())}')
     if isinstance(settings["pulse"], dict):
         settings["pulse"] = complex_array("pulse", settings["pulse"])
@@ -119,7 +122,7 @@ def _check_same_waveform(designed_for: Waveform, waveform: Waveform) -> None:
     same = (
         (designed_for.subcarriers, designed_for.subsymbols)
         == (waveform.subcarriers, waveform.subsymbols)
-        and np.array_equal(designed_for.symbol_indices, waveform.symbol_indices)
+        and np.array_equal(designed_for.of("b").symbol_indices, waveform.of("b").symbol_indices)
         and np.allclose(designed_for.pulse_taps, waveform.pulse_taps, rtol=0, atol=1e-6)
     )
     if not same:

@@ -9,17 +9,20 @@ from typing import Any
 from ..dsp import InputError, Scenario, Waveform
 from ..dsp.sim.front_end import ONLY_IN_THE_LINK, ONLY_SIMULATED
 from ..dsp.sim.idle import idle_settings
+from ..dsp.sim.presets import WITHOUT_RADIO
 from .scenario_file import FIXED_BY_OFDM, SCENARIO_KEYS, WAVEFORM_KEYS, from_settings
 
 _BY_BLOCKS = dict.fromkeys(ONLY_IN_THE_LINK, "here: only link and air apply it")
 _CLOSED_FORMS = _BY_BLOCKS | dict.fromkeys(ONLY_SIMULATED, "on the closed forms; simulate has it")
 _NO_CHANNEL = {key: "on a recording" for key in SCENARIO_KEYS if key != "samp_rate"}
+_SET_THE_AMPLIFIER = ("preset", "distortion_db")
 _LEFT_OUT = {
     "analyze": _CLOSED_FORMS,
     "design": _CLOSED_FORMS,
     "simulate": _BY_BLOCKS,
     "transmit": _NO_CHANNEL,
     "receive": _NO_CHANNEL,
+    "spectrum": {key: "on the spectrum" for key in _NO_CHANNEL if key not in _SET_THE_AMPLIFIER},
     "air": dict.fromkeys(("waveform", *WAVEFORM_KEYS), "on the air: its nodes have their waveform"),
 }
 _ONE_NODE = ("analyze", "design", "simulate")
@@ -39,7 +42,7 @@ def idle_in(
 ) -> dict[str, str]:
     """By name, why each would have no effect. `settings` made the two, and may hold options too."""
     idle = idle_settings(scenario) | _idle_in_waveform(settings, waveform) | _idle_options(settings)
-    if settings.get("preset", "paper") == "paper":
+    if settings.get("preset", "paper") in WITHOUT_RADIO:
         idle["center_freq"] = "without a radio's preset or a measured RF sweep"
         if settings.get("desired_level_db") is not None:
             idle["r_db"] = "beside desired_level_db"
@@ -49,10 +52,10 @@ def idle_in(
     if command in _ONE_NODE and settings.get("half_duplex"):
         idle |= dict.fromkeys(_SI_KEYS, "with half_duplex")
     idle |= _LEFT_OUT.get(command, {})
-    if command in ("transmit", "receive"):
+    if command in ("transmit", "receive", "spectrum"):
         for key in settings.keys() & _SET_THE_PREFIX:
             if _sets_prefix(key, settings, waveform):
-                del idle[key]
+                idle.pop(key, None)
     return idle
 
 

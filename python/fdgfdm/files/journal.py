@@ -1,4 +1,4 @@
-"""The results of a run that is not over, kept on disk so that it can be killed and resumed."""
+"""A sweep's results, kept on disk as they come."""
 
 import fcntl
 import json
@@ -50,7 +50,7 @@ class Journal:
 
 @contextmanager
 def journal_for(output: PathLike) -> Iterator[Journal]:
-    """Kept beside the output, and deleted when the block, which writes the output, finishes."""
+    """Kept beside the output, so that a sweep can be resumed, and extended once it is finished."""
     path = Path(f"{output}.journal")
     with ExitStack() as stack:
         with naming(path):
@@ -65,8 +65,6 @@ def journal_for(output: PathLike) -> Iterator[Journal]:
             journal = Journal(path, stream)
         try:
             yield journal
-        except BaseException:
+        finally:
             if not journal.results:
                 path.unlink(missing_ok=True)
-            raise
-        path.unlink(missing_ok=True)

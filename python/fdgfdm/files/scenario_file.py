@@ -10,8 +10,9 @@ import numpy as np
 from ..dsp.core import checks
 from ..dsp.core.checks import InputError
 from ..dsp.modem.symbols import BITS_PER_SYMBOL
-from ..dsp.modem.waveform import Waveform, checked_waveform
+from ..dsp.modem.waveform import LOW_EMISSION, Waveform, checked_waveform
 from ..dsp.phy import Transmitter
+from ..dsp.phy.modes import DEFAULT_CODE_RATE
 from ..dsp.phy.packets import MAX_PACKET_BYTES
 from ..dsp.sim.presets import changed_preset, replaced_by
 from ..dsp.sim.scenario import Scenario, checked_scenario
@@ -27,7 +28,7 @@ TRAFFIC_DEFAULTS: dict[str, Any] = {
     "modulation": "16qam",
     "fec": False,
     "packet_bytes": 1500,
-    "code_rate": None,
+    "code_rate": DEFAULT_CODE_RATE,
 }
 """What Eb/N0 depends on, beside the waveform."""
 # Ways to give one thing.
@@ -36,7 +37,7 @@ _RIVALS = (
     ("si_profile_db", "si_paths"),
     ("desired_profile_db", "desired_paths"),
 )
-WAVEFORM_KINDS = ("gfdm", "ofdm")
+WAVEFORM_KINDS = ("gfdm", "ofdm", "low-emission")
 FIXED_BY_OFDM = ("subsymbols", "pulse", "rolloff")
 _FORMAT, _VERSION = "fdgfdm-scenario", 2
 _TABLES = {"waveform": WAVEFORM_KEYS, "scenario": SCENARIO_KEYS}
@@ -62,9 +63,7 @@ def save_scenario(
     tables["scenario"] = storable(checked_scenario(scenario).settings())
     if "node_b" in tables["scenario"]:
         tables["node_b"] = tables["scenario"].pop("node_b")
-    # A file that needs no later key stays open to the programs that know only version 1.
-    version = 1 if scenario.settings().keys() <= Scenario().settings().keys() else _VERSION
-    write_toml(check_output(path, SUFFIXES), _FORMAT, version, tables, comment, key_comments or {})
+    write_toml(check_output(path, SUFFIXES), _FORMAT, _VERSION, tables, comment, key_comments or {})
 
 
 def load_scenario(path: PathLike) -> tuple[Waveform, Scenario]:
@@ -115,7 +114,7 @@ def without_levels(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[
 
 
 def from_settings(settings: Mapping[str, Any], framed: bool = False) -> tuple[Waveform, Scenario]:
-    """Builds both from their arguments in one mapping, whose "waveform" may be "gfdm" or "ofdm".
+    """Builds both from their arguments in one mapping, whose "waveform" is one of `WAVEFORM_KINDS`.
 
     The prefix defaults to the length of the longer profile, plus the edge window. "snr_db" and
     "ebn0_db" set the noise, for the link's frames if `framed`, and else for bare blocks.
@@ -134,13 +133,16 @@ def from_settings(settings: Mapping[str, Any], framed: bool = False) -> tuple[Wa
         name, samp_rate, settings.get("r_db"), settings.get("center_freq"), changes
     )
     given = {key: settings[key] for key in WAVEFORM_KEYS if key in settings}
+    kind = checks.choice("waveform", settings.get("waveform", "gfdm"), WAVEFORM_KINDS)
+    if kind == "low-emission":
+        given = {key: LOW_EMISSION[key] for key in LOW_EMISSION if key != "cp_len"} | given
     window_len = checks.integer("window_len", given.get("window_len", 0))
     # Paths that fall between samples spread over their neighbours, which a short profile hides.
     least = Waveform().cp_len if scenario.si_paths or scenario.desired_paths else 0
     longest = max(least, *(node.channel_len for node in scenario.nodes))
     prefix = given.pop("cp_len", longest + window_len)
     make: Callable[..., Waveform] = Waveform
-    if checks.choice("waveform", settings.get("waveform", "gfdm"), WAVEFORM_KINDS) == "ofdm":
+    if kind == "ofdm":
         make, given = Waveform.ofdm, {key: given[key] for key in given if key not in FIXED_BY_OFDM}
     size = make(**given | {"cp_len": 0, "window_len": 0}).block_len
     if "cp_len" not in settings and prefix > size:
@@ -160,7 +162,7 @@ def from_settings(settings: Mapping[str, Any], framed: bool = False) -> tuple[Wa
     if not scenario.desired_power:
         raise InputError("the far end has no power, so there is no SNR; give noise_db instead")
     # The link scales its frames to the scenario's level, whatever share of the grid they use.
-    share = 1 if framed else waveform.symbols_per_block / waveform.block_len
+    share = 1 if framed else waveform.of("b").symbols_per_block / waveform.block_len
     noise_db = 10 * math.log10(share * scenario.desired_power) - snr_db
     return waveform, dataclasses.replace(scenario, noise_db=noise_db)
 
@@ -172,12 +174,11 @@ def _is_given(value: Any) -> bool:
 def _bits_per_sample(waveform: Waveform, settings: Mapping[str, Any], framed: bool) -> float:
     """Of payload, so that the energy in prefixes, pilots, preambles and parity counts as spent."""
     modulation, fec, packet_bytes, code_rate = (
-        default if settings.get(key) is None else settings[key]
-        for key, default in TRAFFIC_DEFAULTS.items()
+        settings.get(key, default) for key, default in TRAFFIC_DEFAULTS.items()
     )
     bits = BITS_PER_SYMBOL[checks.choice("modulation", modulation, BITS_PER_SYMBOL)]
     if not framed:
-        return bits * waveform.symbols_per_block / waveform.samples_per_block
+        return bits * waveform.of("b").symbols_per_block / waveform.samples_per_block
     size = checks.integer("packet_bytes", packet_bytes, 1, MAX_PACKET_BYTES)
     framer = Transmitter(waveform, "a", modulation, fec, code_rate=code_rate)
     count = framer.packets_per_frame(size)

@@ -16,7 +16,7 @@ from .toml_documents import read_toml
 FILTER_KEYS = ("rx_filter", "detector")
 """Those that may name a filter's file."""
 MAX_POINTS = 100_000
-_FORMAT, _VERSION = "fdgfdm-sweep", 1
+_FORMAT, _VERSION = "fdgfdm-sweep", 2
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::\s*(x?){_NUMBER})?")
 _WORDS = {"true": True, "false": False, "none": None}
@@ -34,6 +34,32 @@ class Study:
     vary: Mapping[str, list[Any]] = field(default_factory=dict)
     asked: Sequence[str] = ()
 
+    @property
+    def varied_keys(self) -> list[str]:
+        return [key for keys in self.vary for key in keys_in(keys)]
+
+    def axes(self) -> list[list[dict[str, Any]]]:
+        """For each entry of `vary`, the settings that it takes in turn."""
+        return [[_paired(keys, each) for each in values] for keys, values in self.vary.items()]
+
+    def values_of(self, key: str) -> list[Any]:
+        """Whether it varies or not."""
+        varied = [each[key] for axis in self.axes() for each in axis if key in each]
+        return varied or [self.settings.get(key)]
+
+
+def keys_in(entry: str) -> list[str]:
+    """An entry of `vary` may name several settings between commas, which then vary together."""
+    return [key.strip().replace("-", "_") for key in entry.split(",")]
+
+
+def _paired(entry: str, values: Any) -> dict[str, Any]:
+    if len(keys := keys_in(entry)) == 1:
+        return {keys[0]: values}
+    if not isinstance(values, list | tuple) or len(values) != len(keys):
+        raise InputError(f"each value of {entry} must be a list of {len(keys)}, not {values!r}")
+    return dict(zip(keys, values, strict=True))
+
 
 def load_study(path: PathLike) -> Study:
     """A filter file that it names is looked for beside it."""
@@ -47,10 +73,11 @@ def load_study(path: PathLike) -> Study:
             raise InputError("options and vary must be tables, begun by [options] and [vary]")
         settings = settings_in(document) | options
         vary = {key: _listed(key, values) for key, values in vary.items()}
-        if both := sorted(settings.keys() & vary.keys()):
+        study = Study("", settings, vary)
+        if both := sorted(settings.keys() & study.varied_keys):
             raise InputError(f"{both[0]} is both fixed and varied; take one out")
         for role in STAGES:
-            if any(map(names_code, vary.get(role, [settings.get(role)]))):
+            if any(map(names_code, study.values_of(role))):
                 raise InputError(
                     f"{role} names code to load, which a file may not; give it on the command "
                     f"line, as --{role.replace('_', '-')} or --vary {role}=..."
@@ -63,9 +90,13 @@ def load_study(path: PathLike) -> Study:
     for key in FILTER_KEYS:
         if key in settings:
             settings[key] = beside(settings[key])
-        if key in vary:
-            vary[key] = [beside(name) for name in vary[key]]
-    return Study(document["command"].strip().lower(), settings, vary)
+    for entry, axis in zip(list(vary), study.axes(), strict=True):
+        rows = [[beside(x) if key in FILTER_KEYS else x for key, x in at.items()] for at in axis]
+        vary[entry] = [row if len(row) > 1 else row[0] for row in rows]
+    command = document["command"].strip().lower()
+    if command == "link" and document["version"] == 1:  # whose frames were uncoded by default
+        settings = {"code_rate": None} | settings
+    return Study(command, settings, vary)
 
 
 def parse_values(text: str) -> list[Any]:

@@ -10,6 +10,7 @@ from .. import _kernels
 from ..dsp import LinkChannel, Scenario, Waveform
 from ..dsp.core.arrays import Samples
 from ..dsp.phy.frame_format import NODES
+from ..dsp.sim.link_channel import channel_to
 from .radio import Emission
 
 
@@ -50,8 +51,7 @@ class Propagation:
     def _channel(self, node: str, is_looped: bool) -> LinkChannel:
         if (node, is_looped) not in self._channels:
             scenario = self._scenario_for(is_looped)
-            seed = 2 * self._seed + NODES.index(node)
-            channel = LinkChannel(Waveform(), scenario, seed=seed, node=node, quick_noise=True)
+            channel = channel_to(node, Waveform(), scenario, self._seed, quick_noise=True)
             self._channels[node, is_looped] = channel
         return self._channels[node, is_looped]
 

@@ -1,1 +1,1 @@
-"""Flowgraphs that measure."""
+"""One function a job, which the commands and the sweeps call, and the parts behind each."""

@@ -1,92 +1,44 @@
-"""Two nodes against each other in one flowgraph, scored against what each of them sent."""
+"""fdgfdm.link"""
 
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-from gnuradio import blocks as stock
-from gnuradio import gr
-
-from .. import _kernels
-from ..analysis.comparison import ofdm_on_same_block
-from ..analysis.scenarios import cfo_beyond_link
-from ..blocks.link_channel import link_channel
-from ..blocks.receiver import receiver
-from ..blocks.transmitter import transmitter
 from ..dsp import InputError, Scenario, Waveform
-from ..dsp.core import checks
-from ..dsp.core.arrays import NO_SAMPLES, power, ratio_db
-from ..dsp.phy import Frame, Transmitter
-from ..dsp.phy.frame_format import NODES, FrameFormat, with_guards
-from ..dsp.phy.modes import Mode
-from ..dsp.phy.packets import MAX_PACKET_BYTES, PacketCodec, joined, joined_len
-from ..dsp.phy.receiver import DEFAULT_LATENCY_SAMPLES, DEFAULT_PASSES
-from ..dsp.si.delay_search import DEFAULT_MAX_DELAY
+from ..dsp.core.arrays import Samples, ratio_db
+from ..dsp.modem.waveform import checked_waveform
+from ..dsp.phy.frame_format import NODES, other_node
+from ..dsp.phy.modes import DEFAULT_CODE_RATE
+from ..dsp.phy.receiver import DEFAULT_PASSES
 from ..dsp.sim.scenario import checked_scenario
-from ..files.plugins import is_filter, load_stages
-from .running import Progress, no_progress, run_to_end
-
-MAX_PACKETS = 10_000_000
-MAX_DELAY = 1 << 19
-# For the simulated clock's delay and drift.
-_TAIL_SAMPLES = 1200
-# So that the two nodes' frames do not begin together.
-_DEFAULT_FAR_DELAY = 1000
-
-
-@dataclass(frozen=True)
-class LinkOptions:
-    """The traffic and the receiver.
-
-    Args:
-        packets: How many each node sends, unless it has a file.
-        half_duplex: Whether the nodes take turns, so that there is no self-interference.
-        stages: The receivers' own stages, by the names of their arguments.
-        code_rate: The LDPC code's, or None for frames of version 1.
-        reference: Whether each node has a reference receiver.
-    """
-
-    modulation: str = "16qam"
-    fec: bool = False
-    packet_bytes: int = 1500
-    packets: int = 100
-    passes: int = DEFAULT_PASSES
-    half_duplex: bool = False
-    stages: Mapping[str, Any] = field(default_factory=dict)
-    code_rate: str | None = None
-    reference: bool = False
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            packet_bytes=checks.integer("packet_bytes", self.packet_bytes, 1, MAX_PACKET_BYTES),
-            packets=checks.integer("packets", self.packets, 1, MAX_PACKETS),
-            half_duplex=checks.flag("half_duplex", self.half_duplex),
-            reference=checks.flag("reference", self.reference),
-        )
-
-    @property
-    def mode(self) -> Mode:
-        return Mode(self.modulation, self.code_rate, self.fec)
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> "LinkOptions":
-        """From flags or a sweep's keys. One that is missing or None keeps its default."""
-        names = (each.name for each in fields(cls))
-        given = {name: settings[name] for name in names if settings.get(name) is not None}
-        return cls(**given, stages=load_stages(settings))
+from ..files.plugins import STAGES, load_stages
+from ..files.toml_documents import check_keys
+from .exchange import Direction, LinkOptions, exchange, ofdm_baseline
+from .running import Progress, no_progress
+from .tables import row_of
 
 
 @dataclass(frozen=True)
 class LinkResult:
-    """Both directions together.
+    """What `link` measured, both directions together.
 
     Attributes:
         sinr_db: Of the equalised symbols against those that were sent; NaN if no header was read.
-        bits: The payload bits of the frames whose header was read, which `ber` is taken over.
+        evm_percent: The same, as an rms error.
+        ber: `bit_errors` over `bits`, the payload bits of the frames whose header was read.
+        packet_loss: The share of `packets_sent` that are not among `packets_ok`.
         bits_per_sample: The payload bits delivered both ways, over the samples that that took.
+        throughput_bps: The same in bits a second.
+        latency_ms: In signal time, from a frame's first sample until the receiver delivers it.
+        symbols: By sender, "a" or "b": its last frame's equalised data symbols, of shape (n,).
+        arrived: By sender of a file: its bytes, with zeros for those that were lost.
+        missing_ranges: The same: where those are, each from its first byte to beyond its last.
+        reference: By node that has one: "in use", or why it is not, at the end of the run.
+        baselines: With `compare`, the results of "half_duplex", and of "ofdm", which has the same
+            block length, band, prefix and CFO in Hz.
+        not_run: By the name of a baseline that cannot run: why.
     """
 
     sinr_db: float
@@ -99,202 +51,123 @@ class LinkResult:
     packets_sent: int
     bits_per_sample: float
     throughput_bps: float
+    latency_ms: float
+    symbols: dict[str, Samples] = field(repr=False, compare=False)
+    arrived: dict[str, bytearray] = field(repr=False)
+    missing_ranges: dict[str, list[tuple[int, int]]] = field(repr=False)
+    reference: dict[str, str] = field(repr=False)
+    baselines: dict[str, "LinkResult"] = field(repr=False, default_factory=dict)
+    not_run: dict[str, str] = field(repr=False, default_factory=dict)
+
+    def row(self) -> dict[str, float]:
+        """The single figures, as one row of a table."""
+        return row_of(self)
 
 
-class Direction:
-    """One node's packets, and what the other node has made of them.
-
-    Attributes:
-        frames: How many carry its packets.
-        samples: How long they last.
-        arrived: For a file: the bytes that were delivered, with zeros for those that were not.
-        last_symbols: The equalised data symbols of the last frame.
-        listener_status: The other node's receiver's, at the end.
-    """
-
-    def __init__(
-        self, waveform: Waveform, node: str, options: LinkOptions, seed: int, file: bytes | None
-    ) -> None:
-        framer = Transmitter(waveform, node, **options.mode._asdict())
-        self._codec = PacketCodec(framer.format)
-        self._size, self._file = options.packet_bytes, file
-        self._seed = [checks.integer("seed", seed), NODES.index(node)]
-        self._total_bytes = options.packets * self._size if file is None else len(file)
-        self.packets = -(-self._total_bytes // self._size)
-        self.frames = -(-self.packets // framer.packets_per_frame(self._size))
-        self.samples = framer.stream_len(self._total_bytes, self._size)
-        self.delivered = np.zeros(self.packets, bool)
-        self.arrived = bytearray(len(file or b""))
-        self.last_symbols, self._data_places = NO_SAMPLES, framer.format.data_places
-        self.bits = self.bit_errors = self.delivered_bits = 0
-        self.error_energy = self.symbol_energy = 0.0
-        self.listener_status: dict[str, Any] = {}
-
-    def payload(self, sequence: int) -> bytes:
-        if self._file is None:
-            return np.random.default_rng([*self._seed, sequence]).bytes(self._size)
-        return self._file[sequence * self._size : (sequence + 1) * self._size]
-
-    def score(self, frame: Frame) -> None:
-        header = frame.header
-        if header.sequence + header.packets > self.packets:
-            return
-        packets = [self.payload(header.sequence + n) for n in range(header.packets)]
-        body = joined(packets) if header.code_rate else packets[0]
-        if len(body) != len(frame.payload):
-            return
-        symbols = self._codec.payload_symbols(header, body)
-        self.error_energy += float(power(frame.symbols - symbols).sum())
-        self.symbol_energy += float(power(symbols).sum())
-        self.last_symbols = frame.symbols[:, self._data_places].ravel()
-        # By where the packets were put, since the lengths in a bad frame may be wrong too.
-        stop = 0
-        for sent in packets:
-            stop += joined_len([len(sent)]) if header.code_rate else len(sent)
-            got = frame.payload[stop - len(sent) : stop]
-            self.bits += 8 * len(sent)
-            self.bit_errors += (
-                int.from_bytes(sent, "big") ^ int.from_bytes(got, "big")
-            ).bit_count()
-        for sequence, payload in frame.packets:
-            if not self.delivered[sequence]:
-                self.delivered[sequence] = True
-                self.delivered_bits += 8 * len(payload)
-                if self._file is not None:
-                    start = sequence * self._size
-                    self.arrived[start : start + len(payload)] = payload
-
-    def missing_ranges(self) -> list[tuple[int, int]]:
-        """Of bytes, each from its first to one beyond its last."""
-        edges = np.flatnonzero(np.diff(np.concatenate([[True], self.delivered, [True]])))
-        ends = np.minimum(edges * self._size, self._total_bytes).tolist()
-        return list(zip(ends[::2], ends[1::2], strict=True))
-
-
-def run_link(
+def link(
     waveform: Waveform,
     scenario: Scenario,
-    options: LinkOptions | None = None,
+    *,
+    modulation: str = "16qam",
+    code_rate: str | None = DEFAULT_CODE_RATE,
+    fec: bool = False,
+    packets: int = LinkOptions.packets,
+    packet_bytes: int = LinkOptions.packet_bytes,
+    passes: int = DEFAULT_PASSES,
+    half_duplex: bool = False,
+    compare: bool = False,
+    files: Sequence[bytes | None] = (None, None),
     seed: int = 0,
     progress: Progress = no_progress,
+    reference: bool = False,
+    **stages: Any,
 ) -> LinkResult:
-    """Sends random packets both ways. The seed draws them, both channels and the noise."""
-    options = options or LinkOptions()
-    return summary(
-        exchange(waveform, scenario, options, seed, progress=progress), scenario, options
+    """Runs two nodes against each other in a flowgraph, each told nothing of the channel.
+
+    Args:
+        modulation: "qpsk", "16qam" or "64qam".
+        code_rate: "1/2", "2/3", "3/4" or "5/6" for LDPC frames; None for frames of version 1.
+        fec: Whether to send frames of version 1 with the convolutional code.
+        packets: How many random packets each node sends.
+        packet_bytes: Their size, at most 8192.
+        passes: How often, at most, the receiver cancels and decides.
+        half_duplex: Whether the nodes take turns, so that there is no self-interference.
+        compare: Whether to run half duplex and OFDM on the same channel too, as the command does.
+        files: What node a and node b send in place of random packets.
+        seed: Draws the packets, both channels and the noise.
+        progress: Is called with the share that is done, from 0 to 1.
+        reference: Whether each node has a second receive channel, fed from a coupler on TX.
+        stages: `model`, `synchronizer`, `channel_estimator`, `detector` or `decoder`, as for
+            `dsp.Receiver`.
+    """
+    check_keys("link", stages, tuple(STAGES))
+    if len(files) != len(NODES) or not all(
+        x is None or (isinstance(x, bytes) and x) for x in files
+    ):
+        raise InputError("files must be a pair, for node a and node b, each some bytes or None")
+    loaded = load_stages(stages)
+    options = LinkOptions(
+        modulation, fec, packet_bytes, packets, passes, half_duplex, loaded, code_rate, reference
     )
-
-
-def exchange(
-    waveform: Waveform,
-    scenario: Scenario,
-    options: LinkOptions,
-    seed: int,
-    files: Sequence[bytes | None] = (None, None),
-    progress: Progress = no_progress,
-) -> list[Direction]:
-    """What became of node a's packets and of node b's. `files` are what they send, if not noise."""
-    _kernels.plan_repeatably()
-    directions = [
-        Direction(waveform, node, options, seed, file)
-        for node, file in zip(NODES, files, strict=True)
-    ]
-    scenario = checked_scenario(scenario).with_defaults(far_delay=_DEFAULT_FAR_DELAY)
-    if options.half_duplex:
-        # A node that listens has its transmitter off, and its gain set for the far end alone.
-        off: dict[str, Any] = {"si_level_db": -math.inf}
-        scenario = dataclasses.replace(scenario, **off, node_b=dict(scenario.node_b) | off)
-    loop_delay, far_delay = longest_delays(scenario)
-    length = max(each.samples for each in directions) + int(far_delay) + _TAIL_SAMPLES
-    graph = gr.top_block("fdgfdm link")
-    sent = [stock.head(gr.sizeof_gr_complex, length) for _ in NODES]
-    for node, direction, head in zip(NODES, directions, sent, strict=True):
-        payloads = map(direction.payload, range(direction.packets))
-        head.set_min_output_buffer(0, DEFAULT_LATENCY_SAMPLES)
-        graph.connect(
-            transmitter(waveform, node, payloads=payloads, **options.mode._asdict()), head
+    if reference and half_duplex:
+        raise InputError("reference has no effect with half_duplex, which has no SI to cancel")
+    if all(files) and packets != LinkOptions.packets:
+        raise InputError("packets has no effect when both nodes send a file")
+    cases, not_run = {"": (checked_waveform(waveform), checked_scenario(scenario), options)}, {}
+    longest = max(len(node.desired_profile_db) for node in scenario.nodes) - 1
+    if longest > waveform.max_delay:
+        warnings.warn(
+            f"the far end's paths span {longest} samples, and the prefix absorbs "
+            f"{waveform.max_delay}; a longer cp_len avoids that interference",
+            stacklevel=2,
         )
+    if compare:
+        cases["half_duplex"] = waveform, scenario, replace(options, half_duplex=True)
+        try:
+            cases["ofdm"] = ofdm_baseline(waveform, scenario, options)
+        except InputError as cause:
+            not_run["ofdm"] = str(cause)
 
-    max_delay = DEFAULT_MAX_DELAY + math.ceil(loop_delay)
-    reference = options.reference and not options.half_duplex
-    listeners = []
-    for here, node in enumerate(NODES):
-        own = stock.multiply_const_cc(0 if options.half_duplex else 1)
-        channel = link_channel(
-            waveform, scenario, seed=2 * seed + here, node=node, reference=reference
+    results: dict[str, LinkResult] = {}
+    for name, (each_waveform, each_scenario, each) in cases.items():
+        directions = exchange(
+            each_waveform,
+            each_scenario,
+            each,
+            seed,
+            files,
+            lambda share: progress((len(results) + share) / len(cases)),
         )
-        latency = DEFAULT_LATENCY_SAMPLES + max_delay - DEFAULT_MAX_DELAY
-        listener = receiver(
-            waveform,
-            node,
-            options.passes,
-            max_delay,
-            latency_samples=latency,
-            realtime=False,
-            reference=reference,
-            **options.stages,
-        )
-        listeners.append(listener)
-        listener.watch_frames(directions[1 - here].score)
-        graph.connect(sent[here], own, channel, listener, stock.null_sink(gr.sizeof_gr_complex))
-        graph.connect(sent[1 - here], (channel, 1))
-        graph.connect(own, (listener, 1))
-        if reference:
-            graph.connect((channel, 1), (listener, 2))
-    run_to_end(graph, lambda: progress(sent[0].nitems_written(0) / length))
-    for direction, listener in zip(directions, reversed(listeners), strict=True):
-        direction.listener_status = listener.status()
-    return directions
+        results[name] = _summary(directions, scenario.samp_rate, each.half_duplex)
+    return replace(results.pop(""), baselines=results, not_run=not_run)
 
 
-def longest_delays(scenario: Scenario) -> list[float]:
-    """The loop's, which the receiver must search for, and the far end's, which lengthens a run."""
-    return [
-        checks.number(name, max(getattr(node, name) or 0 for node in scenario.nodes), 0, MAX_DELAY)
-        for name in ("loop_delay", "far_delay")
-    ]
-
-
-def reference_states(directions: list[Direction]) -> dict[str, str]:
-    """By node that has a reference: "in use", or why it is not."""
-    statuses = zip(NODES, (each.listener_status for each in reversed(directions)), strict=True)
-    return {node: status["reference"] for node, status in statuses if "reference" in status}
-
-
-def summary(directions: list[Direction], scenario: Scenario, options: LinkOptions) -> LinkResult:
+def _summary(directions: list[Direction], samp_rate: float, half_duplex: bool) -> LinkResult:
     def total(name: str) -> float:
         return sum(getattr(direction, name) for direction in directions)
 
     lengths = [direction.samples for direction in directions]
-    bits_per_sample = total("delivered_bits") / max(
-        sum(lengths) if options.half_duplex else max(lengths), 1
-    )
+    bits_per_sample = total("delivered_bits") / (sum(lengths) if half_duplex else max(lengths))
     bits, packets_sent = int(total("bits")), int(total("packets"))
     packets_ok = sum(int(direction.delivered.sum()) for direction in directions)
     sinr_db = ratio_db(total("symbol_energy"), total("error_energy")) if bits else math.nan
+    by_sender = dict(zip(NODES, directions, strict=True))
+    with_files = {node: each for node, each in by_sender.items() if each.arrived}
+    statuses = {node: by_sender[other_node(node)].listener_status for node in NODES}
     return LinkResult(
         sinr_db=sinr_db,
         evm_percent=100 * 10 ** (-sinr_db / 20),
         ber=total("bit_errors") / bits if bits else math.nan,
         bit_errors=int(total("bit_errors")),
         bits=bits,
-        packet_loss=1 - packets_ok / max(packets_sent, 1),
+        packet_loss=1 - packets_ok / packets_sent,
         packets_ok=packets_ok,
         packets_sent=packets_sent,
         bits_per_sample=bits_per_sample,
-        throughput_bps=bits_per_sample * scenario.samp_rate,
+        throughput_bps=bits_per_sample * samp_rate,
+        latency_ms=1e3 * total("latencies") / (packets_ok or math.nan) / samp_rate,
+        symbols={node: each.last_symbols for node, each in by_sender.items()},
+        arrived={node: each.arrived for node, each in with_files.items()},
+        missing_ranges={node: each.missing_ranges() for node, each in with_files.items()},
+        reference={node: x["reference"] for node, x in statuses.items() if "reference" in x},
     )
-
-
-def ofdm_baseline(
-    waveform: Waveform, scenario: Scenario, options: LinkOptions
-) -> tuple[Waveform, Scenario, LinkOptions]:
-    """OFDM with the same block, band, prefix and CFO in Hz. An InputError says why it can't run."""
-    ofdm, scenario = ofdm_on_same_block(with_guards(waveform), scenario)
-    FrameFormat(ofdm, "a")
-    if cause := cfo_beyond_link(ofdm, scenario):
-        raise InputError(cause)
-    stages = dict(options.stages)
-    if is_filter(stages.get("detector")):  # it fits only the waveform that it was made for
-        del stages["detector"]
-    return ofdm, scenario, dataclasses.replace(options, stages=stages)

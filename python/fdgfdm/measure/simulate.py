@@ -1,165 +1,97 @@
-"""Monte Carlo: the paper's transceiver in a flowgraph, with new channels in every block."""
+"""fdgfdm.simulate"""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
-import numpy as np
-from gnuradio import blocks as stock
-from gnuradio import gr
-
-from .. import _kernels, blocks
-from ..analysis import analyze
-from ..analysis.covariance import check_model_applies
-from ..analysis.scenarios import cfos
-from ..dsp import Scenario, Waveform
+from ..analysis import Prediction, analyze, scenarios
+from ..analysis.merits import bit_error_rate
+from ..dsp import InputError, Scenario, Waveform
 from ..dsp.core import checks
-from ..dsp.modem.error_counter import ErrorCounter, ErrorRate
-from ..dsp.modem.meter import Totals
-from ..dsp.paper.frequency_equalizer import EQUALIZERS, IdealFrequencyEqualizer
-from ..dsp.paper.symbol_canceller import CANCELLERS, CSI_SOURCES
-from ..files.filter_file import RxFilter, resolve_rx_filter
-from .far_end import error_counter, frequency_equalizer
-from .paper_receiver import by_column, level_columns
-from .running import Progress, no_progress, run_to_end
-
-MIN_DRAWS = 10
-# The scheduler's cuts move the sums by about 1e-9 dB; rounded, a seed always gives one result.
-_DB_DECIMALS = 5
-_DEFAULT_SAMPLES = 3_000_000
-# With fewer draws, the 95% interval can exceed 0.3 dB.
-_DEFAULT_DRAWS = (4_000, 20_000)
+from ..dsp.core.arrays import Complex
+from ..dsp.modem.rx_filters import DEFAULT_MMSE_SNR_DB
+from ..dsp.modem.symbols import BITS_PER_SYMBOL
+from ..dsp.modem.waveform import checked_waveform
+from ..dsp.sim.front_end import warn_of_what_is_left_out
+from ..dsp.sim.scenario import checked_scenario
+from ..files.filter_file import RxFilter
+from . import transceiver
+from .paper_receiver import filter_taps, is_optimal
+from .running import Progress, no_progress
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """What `analysis.Prediction` predicts, measured, with the half-widths of 95% intervals."""
+class SimulateResult(transceiver.Measurement):
+    """What `simulate` measured, beside what the closed forms predict.
 
-    sir_db: float
-    mean_sir_db: float
-    residual_si_db: dict[str, float]
-    sir_ci95_db: float
-    residual_si_ci95_db: dict[str, float]
-    draws: int
-    ber: ErrorRate
-    ser: ErrorRate
+    Attributes:
+        sir_db: Wanted over unwanted power after the canceller, each summed over the symbols.
+        mean_sir_db: The mean of the symbols' own ratios, which the paper plots.
+        residual_si_db: The SI's mean power in a symbol, after "alc", "dlc" and "cdlc".
+        sir_ci95_db: Half the width of the SIR's 95% interval.
+        residual_si_ci95_db: The same for each residual.
+        draws: How many blocks were run.
+        ber: The uncoded bit error `rate`, its 95% interval from `low` to `high`, and the counts
+            `errors` and `trials`.
+        ser: The same for symbols.
+        predicted: The closed forms, with ideal CSI.
+        predicted_ber: Their estimate of `ber.rate`.
+        rx_filter: The taps that were used: shape (N,), or (M, N).
+    """
 
-    def row(self) -> dict[str, float]:
-        """The figures under the names of a sweep's columns, as one row of a table."""
-        half_widths = {"sir_db": self.sir_ci95_db} | by_column(self.residual_si_ci95_db)
-        return level_columns(self, half_widths) | {"draws": self.draws} | self.error_rates()
-
-    def error_rates(self) -> dict[str, float]:
-        """`ber` and `ser` with their intervals and counts, under the keys of the command's JSON."""
-        keys = ("{0}", "{0}_low", "{0}_high", "{1}_errors", "{1}s")
-        return {
-            key.format(name, unit): value
-            for name, unit, found in (("ber", "bit", self.ber), ("ser", "symbol", self.ser))
-            for key, value in zip(keys, found, strict=True)
-        }
+    predicted: Prediction = field(repr=False, compare=False)
+    predicted_ber: float
+    rx_filter: Complex = field(repr=False, compare=False)
 
 
 def simulate(
     waveform: Waveform,
     scenario: Scenario,
-    rx_filter: RxFilter = "zf",
+    rx_filter: RxFilter = "optimal",
+    *,
+    per_subsymbol: bool = False,
+    mmse_snr_db: float = DEFAULT_MMSE_SNR_DB,
+    canceller: str = "cdlc",
+    equalizer: str = "one-tap",
+    modulation: str = "16qam",
+    half_duplex: bool = False,
     csi: str = "ideal",
     draws: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
-    canceller: str = "cdlc",
-    modulation: str = "16qam",
-    equalizer: str = "one-tap",
-) -> Measurement:
-    """Every block counts, the first ones of an estimator that has learned nothing included.
+) -> SimulateResult:
+    """Measures the paper's transceiver in a flowgraph, with new channels in every block.
 
-    `csi` is the canceller's. The far end's symbols are always decided with its true channel.
+    Args:
+        rx_filter: "optimal", which designs one; "mf", "zf" or "mmse"; a file; or taps of shape
+            (N,) or (M, N).
+        per_subsymbol: Whether "optimal" designs one filter for each subsymbol.
+        mmse_snr_db: The SNR that "mmse" is designed for.
+        canceller: "alc", "dlc" or "cdlc": the one that the SIR is taken after.
+        equalizer: "one-tap", as in the paper; or "zf" or "mmse", in the frequency domain.
+        modulation: "qpsk", "16qam" or "64qam".
+        half_duplex: Whether to leave the self-interference out.
+        csi: The canceller's: "ideal" or "estimated".
+        draws: Blocks to run. By default 4,000 to 20,000, for an interval within 0.3 dB.
+        progress: Is called with the share that is done, from 0 to 1.
     """
-    check_model_applies(waveform, scenario)
-    _kernels.plan_repeatably()
-    if draws is None:
-        draws = int(np.clip(_DEFAULT_SAMPLES // waveform.samples_per_block, *_DEFAULT_DRAWS))
-    count = checks.integer("draws", draws, MIN_DRAWS)
-    taps = resolve_rx_filter(waveform, rx_filter)
-    checks.choice("csi", csi, CSI_SOURCES)
-    checks.choice("canceller", canceller, CANCELLERS)
-    checks.integer("seed", seed)
-    errors = ErrorCounter(waveform.symbols_per_block, modulation, scenario.symbol_energy)
-    stage = None
-    if checks.choice("equalizer", equalizer, EQUALIZERS) != "one-tap":
-        loading = analyze(
-            waveform, scenario, taps, canceller=canceller, equalizer=equalizer
-        ).loading
-        stage = IdealFrequencyEqualizer(waveform, taps, cfos(waveform, scenario), loading)
-    graph = _Transceiver(
-        waveform, scenario, taps, csi, canceller, count, seed, modulation, stage, errors
+    checked_waveform(waveform)
+    warn_of_what_is_left_out(checked_scenario(scenario))
+    checks.choice("modulation", modulation, BITS_PER_SYMBOL)
+    if per_subsymbol and not is_optimal(rx_filter):
+        raise InputError('per_subsymbol is for rx_filter="optimal"; leave one of them out')
+    if mmse_snr_db != DEFAULT_MMSE_SNR_DB and str(rx_filter).lower() != "mmse":
+        raise InputError('mmse_snr_db has no effect unless rx_filter is "mmse"; leave it out')
+    if checks.flag("half_duplex", half_duplex):
+        scenario = scenarios.half_duplex(scenario)
+    taps = filter_taps(
+        waveform, scenario, rx_filter, mmse_snr_db, per_subsymbol, canceller, equalizer
     )
-    probes = graph.probes
-    run_to_end(graph, lambda: progress(probes["cdlc"].totals().blocks / count))
-
-    totals = {
-        name: Totals._make(round(value, _DB_DECIMALS) for value in probe.totals())
-        for name, probe in probes.items()
-    }
-    return Measurement(
-        sir_db=totals[canceller].sir_db,
-        mean_sir_db=totals[canceller].mean_sir_db,
-        residual_si_db={name: total.residual_si_db for name, total in totals.items()},
-        sir_ci95_db=totals[canceller].sir_ci95_db,
-        residual_si_ci95_db={name: total.residual_si_ci95_db for name, total in totals.items()},
-        draws=totals[canceller].blocks,
-        ber=errors.bits.rate(),
-        ser=errors.symbols.rate(),
+    predicted = analyze(waveform, scenario, taps, canceller=canceller, equalizer=equalizer)
+    measured = transceiver.simulate(
+        waveform, scenario, taps, csi, draws, seed, progress, canceller, modulation, equalizer
     )
-
-
-class _Transceiver(gr.top_block):
-    """The receiver, and beside it the SI alone through the same filter and the same CSI."""
-
-    def __init__(
-        self,
-        waveform: Waveform,
-        scenario: Scenario,
-        taps: RxFilter,
-        csi: str,
-        canceller: str,
-        draws: int,
-        seed: int,
-        modulation: str,
-        equalizer: IdealFrequencyEqualizer | None,
-        errors: ErrorCounter,
-    ) -> None:
-        super().__init__("fdgfdm simulate")
-        add = self._add
-
-        own, desired = (
-            add(blocks.symbol_source(waveform, modulation, scenario.symbol_energy, 0, node, draws))
-            for node in (2 * seed, 2 * seed + 1)
-        )
-        sent = [add(blocks.modulator(waveform), [symbols]) for symbols in (own, desired)]
-        radio = add(blocks.front_end(waveform, scenario, "rayleigh", 1, seed), sent)
-        received, si = (add(blocks.demodulator(waveform, taps), [(radio, i)]) for i in (0, 1))
-
-        ideal = add(blocks.ideal_csi(waveform, scenario, taps), [(radio, 2)])
-        gains = ideal
-        if csi == "estimated":
-            gains = add(blocks.csi_estimator(waveform), [received, own])
-            add(stock.null_sink(2 * waveform.symbols_per_block * gr.sizeof_gr_complex), [ideal])
-
-        symbols = add(blocks.symbol_canceller(waveform, canceller), [received, own, gains])
-        far_gains = (ideal, 1)
-        if equalizer is not None:
-            block = frequency_equalizer(waveform, scenario, equalizer)
-            symbols = add(block, [(radio, 0), symbols, (radio, 2)])
-            far_gains = (symbols, 1)
-        wanted = add(error_counter(waveform, errors), [symbols, far_gains, desired])
-        self.probes = {}
-        for name in CANCELLERS:
-            residual = add(blocks.symbol_canceller(waveform, name), [si, own, gains])
-            probe = blocks.probe(waveform, average_blocks=1000)
-            self.probes[name] = add(probe, [symbols, wanted, residual])
-
-    def _add(self, block: Any, sources: Sequence[Any] = ()) -> Any:
-        for port, source in enumerate(sources):
-            self.connect(source, (block, port))
-        return block
+    return SimulateResult(
+        **vars(measured),
+        predicted=predicted,
+        predicted_ber=bit_error_rate(predicted, modulation),
+        rx_filter=taps,
+    )

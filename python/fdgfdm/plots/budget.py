@@ -47,7 +47,7 @@ def plot_budget(path: PathLike, setup: Setup, budget: Budget, curve: list[Rates]
 
 def _draw_rates(axes: Any, setup: Setup, curve: list[Rates]) -> None:
     distances_m = [rates.distance_m for rates in curve]
-    for index, name in enumerate(("full_duplex", "half_duplex")):
+    for index, name in enumerate(("full_duplex", "half_duplex", "auto")):
         mbps = [getattr(rates, name).throughput_bps / 1e6 for rates in curve]
         style = curve_style(index, marker="", drawstyle="steps-mid", label=name.replace("_", " "))
         axes.semilogx(distances_m, mbps, **style)

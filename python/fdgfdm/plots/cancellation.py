@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..analysis.emission import Spectrum
 from ..dsp.core.arrays import Samples, power, to_db
 from ..files.access import PathLike
-from ..offline.cancel import Score
-from ..offline.spectra import Spectrum
+from ..measure.scoring import SPECTRUM_BINS, Score
 from .style import curve_style, new_figure, save_figure
 
 
@@ -17,7 +17,7 @@ def plot_cancellation(
     samp_rate: float | None,
 ) -> None:
     figure, (spectra, time) = new_figure(2, width_in=11.5, height_in=4.2)
-    frequencies = Spectrum.frequencies * (samp_rate / 1e6 if samp_rate else 1)
+    frequencies = Spectrum(SPECTRUM_BINS).frequencies * (samp_rate / 1e6 if samp_rate else 1)
     score = scores[picked]
     received_db = score.levels_db[0]
     positions = (np.arange(len(received_db)) + 0.5) * score.run_len
@@ -31,7 +31,7 @@ def plot_cancellation(
         spectra.plot(frequencies, each.residual_spectrum.levels_db, label=label, **style)
         time.plot(positions, each.levels_db[1], **style)
     if noise is not None:
-        floor = Spectrum()
+        floor = Spectrum(SPECTRUM_BINS)
         floor.add(noise)
         spectra.plot(frequencies, floor.levels_db, "--", color="grey", label="noise")
         time.axhline(to_db(power(noise).mean()), linestyle="--", color="grey")

@@ -5,6 +5,7 @@ _UNITS = {
     "db": "dB",
     "dbm": "dBm",
     "hz": "Hz",
+    "ms": "ms",
     "ns": "ns",
     "deg": "degrees",
     "ppm": "ppm",

@@ -1,11 +1,13 @@
 """The link's SINR against the oscillators' linewidth, beside the paper's receiver."""
 
 from dataclasses import replace
+from typing import Any
 
 from ..analysis import analyze, design_filter
 from ..dsp import Scenario, Waveform
+from ..dsp.phy.modes import Mode
 from ..files.access import PathLike
-from ..measure.link import LinkOptions, run_link
+from ..measure.link import link
 from ..measure.running import Progress, no_progress
 from .style import curve_style, new_figure, save_figure
 
@@ -16,22 +18,22 @@ def plot_against_linewidth(
     path: PathLike,
     waveform: Waveform,
     scenario: Scenario,
-    options: LinkOptions,
-    seed: int,
+    options: dict[str, Any],
     progress: Progress = no_progress,
 ) -> list[dict[str, float]]:
-    """Returns a row a linewidth. The paper's receiver is by the closed forms, with ideal CSI."""
+    """A row a linewidth, from `link` with `options`, and from the closed forms with ideal CSI."""
     rows: list[dict[str, float]] = []
+    single: dict[str, Any] = options | {"passes": 1}
     for linewidth_hz in LINEWIDTHS_HZ:
         case = replace(scenario, linewidth_hz=linewidth_hz)
-        link = run_link(waveform, case, options, seed)
-        first_pass = run_link(waveform, case, replace(options, passes=1), seed)
+        found = link(waveform, case, **options)
+        first_pass = link(waveform, case, **single)
         paper = analyze(waveform, case, design_filter(waveform, case))
         rows.append(
             {
                 "linewidth_hz": linewidth_hz,
-                "sinr_db": link.sinr_db,
-                "packet_loss": link.packet_loss,
+                "sinr_db": found.sinr_db,
+                "packet_loss": found.packet_loss,
                 "first_pass_sinr_db": first_pass.sinr_db,
                 "paper_sinr_db": paper.sir_db,
             }
@@ -40,7 +42,7 @@ def plot_against_linewidth(
 
     figure, (levels, packets) = new_figure(2, width_in=10, height_in=4)
     labels = {
-        "sinr_db": f"this receiver, up to {options.passes} passes",
+        "sinr_db": f"this receiver, up to {options['passes']} passes",
         "first_pass_sinr_db": "its first pass",
         "paper_sinr_db": "the paper's, with ideal CSI",
     }
@@ -52,6 +54,7 @@ def plot_against_linewidth(
     delivered = [100 * (1 - row["packet_loss"]) for row in rows]
     packets.semilogx(LINEWIDTHS_HZ, delivered, **curve_style(0))
     packets.set(xlabel="Linewidth (Hz)", ylabel="Packets delivered (%)", ylim=(-3, 103))
-    packets.set_title(f"{options.packet_bytes} bytes, {options.mode}", fontsize=10)
+    mode = Mode.of(options["modulation"], options["code_rate"], options["fec"])
+    packets.set_title(f"{options['packet_bytes']} bytes, {mode}", fontsize=10)
     save_figure(figure, path)
     return rows

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..files.access import PathLike
 from ..files.journal import Result
-from ..sweeps.targets import RATES
+from ..measure.sweeps.targets import RATES
 from .labels import axis_label, legend_label
 from .style import curve_style, legend_beside, new_figure, save_figure
 
@@ -16,6 +16,7 @@ _LOGARITHMIC_SPAN = 100
 # Values that speak for themselves.
 _PLAIN_NAMES = {
     "waveform": {"gfdm": "GFDM", "ofdm": "OFDM"},
+    "modulation": {"qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM"},
     "half_duplex": {"False": "full duplex", "True": "half duplex"},
 }
 

@@ -13,7 +13,7 @@ from gnuradio.fdgfdm.live import uhd_module
 from hypothesis import settings
 from virtual_air import running_air
 
-from support import BUILD_DIR, TIME_LIMIT_S
+from support import BUILD_DIR, ROOT, TIME_LIMIT_S
 
 DRAWS = int(os.environ.get("FDGFDM_DRAWS") or 0) or 40
 settings.register_profile(
@@ -127,3 +127,20 @@ def install(tmp_path_factory):
         "XDG_RUNTIME_DIR": str(home),
     }
     return SimpleNamespace(prefix=prefix, environment=environment)
+
+
+@pytest.fixture(scope="module")
+def platform():
+    """GRC, with the stock blocks and this checkout's."""
+    from gnuradio import gr
+    from gnuradio.grc.core.platform import Platform
+
+    version = (gr.major_version(), gr.api_version(), gr.minor_version())
+    options = {"version": gr.version(), "version_parts": version, "prefs": gr.prefs()}
+    try:
+        platform = Platform(**options)
+    except TypeError:  # later releases of 3.10
+        platform = Platform(**options, install_prefix=gr.prefix())
+    stock = [path for path in platform.config.block_paths if "fdgfdm" not in path]
+    platform.build_library([*stock, os.fspath(ROOT / "grc")])
+    return platform

@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.phy import Receiver, Transmitter
 from gnuradio.fdgfdm.dsp.phy.packets import PacketCodec
-from gnuradio.fdgfdm.dsp.sim.link_channel import LinkChannel, LinkFaults
+from gnuradio.fdgfdm.dsp.sim.link_channel import LinkChannel
 
 from support import error_db
 
@@ -20,8 +20,8 @@ FAULTY = dsp.Scenario(
     noise_db=-87,
     desired_profile_db=(-55, -65, -71, -77, -82),
 )
-FAULTS = LinkFaults(distortion_db=-35, dc_offset=0.003, loop_delay=80.5, clock_ppm=20)
-NO_FAULTS = LinkFaults()
+FAULTS = {"distortion_db": -35, "dc_offset": 0.003, "loop_delay": 80.5, "clock_ppm": 20}
+NO_FAULTS = {}
 
 
 def white_noise(symbol_snr_db):
@@ -88,8 +88,8 @@ def on_air(
     far_end = Transmitter(waveform, "b", modulation, fec, code_rate=code_rate)
     lead = np.random.default_rng(seed).integers(far_end.frame_len(size))
     far = np.pad(far_end.process(sent), (lead, 700))
-    near_end = Transmitter(waveform, "a")
+    near_end = Transmitter(waveform, "a", code_rate=code_rate)
     own = near_end.process(payloads(len(far) // near_end.frame_len(1500) + 1, seed=seed + 1000))
     own = shape_own(own[: len(far)]).astype(np.complex64)
-    received = LinkChannel(waveform, scenario, faults, seed).process(own, far)
+    received = LinkChannel(waveform, replace(scenario, **faults), seed).process(own, far)
     return Air(received, own, sent, PacketCodec(far_end.format), waveform)

@@ -1,7 +1,6 @@
 """Every GRC definition, under every choice that it offers, makes code that runs."""
 
 import inspect
-import os
 import shutil
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 import yaml
 from gnuradio import fdgfdm, gr
 from gnuradio.fdgfdm import blocks
-from gnuradio.grc.core.platform import Platform
 
 from support import ROOT, command_json, noise
 
@@ -41,19 +39,6 @@ def variants():
                 if option != field["default"]:
                     settings = {field["id"]: option}
                     yield pytest.param(key, settings, id=f"{key}-{option}", marks=marks)
-
-
-@pytest.fixture(scope="module")
-def platform():
-    version = (gr.major_version(), gr.api_version(), gr.minor_version())
-    options = {"version": gr.version(), "version_parts": version, "prefs": gr.prefs()}
-    try:
-        platform = Platform(**options)
-    except TypeError:  # later releases of 3.10
-        platform = Platform(**options, install_prefix=gr.prefix())
-    stock = [path for path in platform.config.block_paths if "fdgfdm" not in path]
-    platform.build_library([*stock, os.fspath(ROOT / "grc")])
-    return platform
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +87,8 @@ def top_block(key, request):
     """With the radio's blocks that some others name."""
     flowgraph = gr.top_block()
     flowgraph.set_block = lambda _: None
+    if key == "fdgfdm_load_generator":
+        flowgraph.link = fdgfdm.station()
     if key in NEED_A_USRP:
         flowgraph.radio_rx, flowgraph.radio_tx = request.getfixturevalue("usrp")
     return flowgraph

@@ -20,7 +20,7 @@ from gnuradio.fdgfdm.dsp.core.history import History
 from gnuradio.fdgfdm.dsp.sim.presets import NAMES as PRESETS
 from gnuradio.fdgfdm.files.scenario_file import SCENARIO_KEYS, WAVEFORM_KEYS
 from gnuradio.fdgfdm.files.sweep_file import Study, parse_value
-from gnuradio.fdgfdm.sweeps import grid
+from gnuradio.fdgfdm.measure.sweeps import grid
 
 from support import command_json, noise, refusal, through
 

@@ -6,14 +6,14 @@ import sys
 
 import pytest
 from radio_examples import compiled, example_names, run_example
-from virtual_air import EchoingNode, EchoingStation
+from virtual_air import EchoingStation
 
 from support import TIME_LIMIT_S
 
 pytest.importorskip("gnuradio.uhd")
 NAMES = example_names(for_usrp=True)
 # By an example's number: its far end, and R in dB.
-FAR_ENDS = {"11": (EchoingNode, 10), "13": (EchoingStation, 10), "15": (EchoingStation, 35)}
+FAR_ENDS = {"07": (EchoingStation, 10), "08": (EchoingStation, 35)}
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +40,8 @@ def test_the_example_works_and_recovers(install, scripts, start_air, tmp_path, n
     [
         *((name, ("--tx-gain", "80"), "range of 0 to 31.5 dB") for name in NAMES),
         ("09_usrp_measure", ("--max-tx-gain", "80"), "from 0 to 31.5"),
-        ("11_usrp_node_headless", ("--rx-gain", "39"), "range of 0 to 31.5 dB"),
-        ("13_usrp_station", ("--freq", "2450"), "give it in Hz"),
+        ("10_usrp_transceiver", ("--rx-gain", "39"), "range of 0 to 31.5 dB"),
+        ("07_usrp_station", ("--freq", "2450"), "give it in Hz"),
     ],
 )
 def test_a_flag_beyond_the_range_sends_nothing(install, scripts, start_air, name, flags, words):
@@ -59,7 +59,7 @@ def test_a_flag_beyond_the_range_sends_nothing(install, scripts, start_air, name
     assert air.radio()["tx_samples"] == air.radio()["highest_tx_gain_db"] == 0
 
 
-@pytest.mark.parametrize("name", ["13_usrp_station", "15_usrp_reference"])
+@pytest.mark.parametrize("name", ["07_usrp_station", "08_usrp_reference"])
 def test_at_a_low_rate_the_lead_outlasts_two_packets(scripts, name):
     lead = re.search(r"lead_samples=(.*),", scripts[name].read_text())[1]
     assert eval(lead, {"lead_ms": 20, "samp_rate": 125e3}) == 4096

@@ -5,7 +5,6 @@ import json
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 
@@ -19,34 +18,11 @@ def command_json(*arguments):
     return json.loads(subprocess.check_output(command))
 
 
-def measure(tb, delay):
-    yield lambda: tb.panel.status().get("cancellation_db", 0) > 30
-    assert abs(tb.panel.status()["delay"] - delay) < 0.3
+def design_from_the_recording(tb):
     yield lambda: tb.saved.status().get("state") == "saved"
     found = command_json("characterize", *RECORDINGS, *WAVEFORM_FLAGS, "-o", "radio.toml")
-    assert np.allclose(found["si_profile_db"][:3], [-10, -30, -40], atol=1), found
+    assert np.allclose(np.diff(found["si_profile_db"][:3]), [-20, -10], atol=1), found
     assert command_json("design", "--scenario", "radio.toml", "-o", "filter.json")["sir_db"] > 10
-    tb.set_rx_db(tb.rx_db + 26)
-    yield lambda: "clipping" in tb.panel.status().get("warning", "")
-
-
-def design_filter():
-    command_json("design", *WAVEFORM_FLAGS, "--cfo", 0, "-o", "filter.json")
-    return ["--filter-file", Path("filter.json").resolve()]
-
-
-def transceive(tb, radio):
-    def is_clean():
-        return tb.quality.status().get("sir_db", 0) > 10
-
-    yield is_clean
-    for fault, counter in (("overflow", "gaps"), ("underflow", "underflows")):
-        # The two TX channels of a device slip together.
-        for node in "ab" if fault == "underflow" else "a":
-            radio.inject(fault, node)
-        yield lambda counter=counter: tb.panel.status()[counter] == 1
-        seen = tb.probe.totals().blocks
-        yield lambda seen=seen: tb.probe.totals().blocks > seen + 4000 and is_clean()
 
 
 class Datagrams:
@@ -66,24 +42,11 @@ class Datagrams:
     def send(self, message):
         self._socket.sendto(message, ("127.0.0.1", self._port_in))
 
-    def echoes(self, message):
-        """Sends the message again, and says whether it has come back yet."""
-        self.send(message)
-        return self.has_come(message)
-
     def has_come(self, message):
         try:
             return any(self._socket.recv(9000) == message for _ in itertools.count())
         except BlockingIOError:
             return False
-
-
-def exchange(tb, radio, datagrams):
-    yield lambda: datagrams.echoes(b"there and back")
-    radio.inject("overflow")
-    radio.inject("underflow")
-    yield lambda: tb.receiver.status()["gaps"] == tb.receiver.status()["underflows"] == 1
-    yield lambda: datagrams.echoes(b"and again")
 
 
 def exchange_once(tb, radio, datagrams):

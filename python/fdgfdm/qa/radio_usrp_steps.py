@@ -36,16 +36,6 @@ def recovers(status, works):
     yield from works()
 
 
-def node_steps(tb, datagrams):
-    messages = iter((b"one", b"two", b"three"))
-
-    def works():
-        message = next(messages)
-        yield lambda: datagrams.echoes(message)
-
-    yield from recovers(tb.receiver.status, works)
-
-
 def station_steps(tb, datagrams):
     """A station needs no second try, whatever the radio does to the first."""
     messages = iter((b"one", b"two", b"three"))

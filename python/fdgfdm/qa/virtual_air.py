@@ -100,19 +100,6 @@ class _Echo(threading.Thread):
                     wire.post(socket, wire.SAMPLES + padded.tobytes())
 
 
-class EchoingNode(_Echo):
-    def __init__(self, address):
-        super().__init__(address, 4096)
-        self._receiver = dsp.Receiver(dsp.Waveform(), "b", 1, 0, latency_samples=20_000)
-        self._transmitter = dsp.Transmitter(dsp.Waveform(), "b")
-
-    def _answer(self, heard):
-        self._receiver.process(heard, np.zeros_like(heard))
-        frames = self._receiver.take_frames()
-        # Test traffic is zeros.
-        return self._transmitter.process(f.payload for f in frames if f.crc_ok and any(f.payload))
-
-
 class EchoingStation(_Echo):
     def __init__(self, address):
         self._station = dsp.Station("b", SAMP_RATE, queue_s=1)

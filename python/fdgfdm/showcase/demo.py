@@ -10,22 +10,23 @@ from gnuradio import gr
 
 from .. import blocks
 from ..analysis import analyze, design_filter
+from ..analysis.rates import SUSTAINED_RATE
 from ..dsp import Scenario, Waveform
 from ..dsp.core.arrays import Samples
 from ..dsp.modem.symbols import pilot_pattern
 from ..files.filter_file import resolve_rx_filter, save_filter
-from ..measure.link import LinkOptions, LinkResult, exchange, summary
+from ..measure.link import LinkResult, link
 from ..measure.running import Progress, no_progress, run_to_end
-from ..measure.simulate import simulate
+from ..measure.transceiver import simulate
 from ..plots.style import COLOURS, curve_style, new_figure, save_figure
-from .throughput import Throughput, against_r
+from .throughput import Throughput, against_r, auto_against_r
 
 _DRAWS = 8000
 _PILOT_SPACING = 4
 _CONSTELLATION_BLOCKS = 60
 # 35 dB below the far end.
 _LINK_NOISE_DB = -85.0
-_LINK_PACKETS = 50
+_LINK_PACKETS, _SHOWN_SYMBOLS = 50, 4000
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Demo:
     links: dict[str, LinkResult]
     field_by_r_db: dict[int, Throughput]
     field_half_duplex: Throughput
+    auto_by_r_db: dict[int, Throughput]
 
 
 def run_demo(filter_path: Path, plot_path: Path, progress: Progress = no_progress) -> Demo:
@@ -60,7 +62,7 @@ def run_demo(filter_path: Path, plot_path: Path, progress: Progress = no_progres
             scenario,
             rx_filter,
             draws=_DRAWS,
-            progress=lambda share: progress((len(results) + share) / len(receivers) / 2),
+            progress=lambda share: progress((len(results) + share) / len(receivers) / 3),
         )
         results.append(Comparison(label, predicted.sir_db, measured.sir_db, measured.sir_ci95_db))
 
@@ -70,11 +72,10 @@ def run_demo(filter_path: Path, plot_path: Path, progress: Progress = no_progres
     }
     noisy, links = Scenario(noise_db=_LINK_NOISE_DB), {}
     for name in ("full_duplex", "half_duplex"):
-        options = LinkOptions(packets=_LINK_PACKETS, half_duplex=name == "half_duplex")
-        directions = exchange(gfdm, noisy, options, seed=0)
-        links[name] = summary(directions, noisy, options)
-        constellations.setdefault("The link: 16-QAM", directions[0].last_symbols)
-    demo = Demo(results, links, *against_r(lambda share: progress((1 + share) / 2)))
+        links[name] = link(gfdm, noisy, packets=_LINK_PACKETS, half_duplex=name == "half_duplex")
+    constellations["The link: 16-QAM"] = links["full_duplex"].symbols["a"][:_SHOWN_SYMBOLS]
+    full, half = against_r(lambda share: progress((1 + share) / 3))
+    demo = Demo(results, links, full, half, auto_against_r(lambda share: progress((2 + share) / 3)))
     _plot(demo, constellations, plot_path)
     return demo
 
@@ -99,26 +100,29 @@ def _constellation(waveform: Waveform, scenario: Scenario, rx_filter: str) -> Sa
     return np.delete(settled, pilot_pattern(waveform, _PILOT_SPACING)[0], axis=-1).ravel()
 
 
-def _draw_throughput(axes: Any, full: dict[int, Throughput], half: Throughput) -> None:
-    style = curve_style(0, fillstyle="full", label="full duplex")
+def _draw_throughput(axes: Any, demo: Demo) -> None:
+    full, half, auto = demo.field_by_r_db, demo.field_half_duplex, demo.auto_by_r_db
+    style = curve_style(0, fillstyle="full", label="full duplex, best fixed mode")
     axes.plot(list(full), [each.bits_per_sample for each in full.values()], **style)
     for r_db, each in full.items():
         label = f"{each.bits_per_sample:.1f}\n{each.mode}"
         axes.annotate(
             label, (r_db, each.bits_per_sample), (3, 5), textcoords="offset points", size=9
         )
-    label = f"half duplex, {half.bits_per_sample:.2f}"
+    label = f"ideal half duplex, {half.bits_per_sample:.2f}"
     axes.axhline(half.bits_per_sample, color=COLOURS[1], linestyle="--", label=label)
+    style = curve_style(2, fillstyle="full", label=f"station, auto, {SUSTAINED_RATE / 1e6:g} MS/s")
+    axes.plot(list(auto), [each.bits_per_sample for each in auto.values()], **style)
     axes.set(title="The link in the simulated field", xlabel="R, the SI over the far end (dB)")
-    axes.set(ylabel="Payload bits a sample, each way", xticks=list(full))
-    axes.set(xlim=(min(full) - 2, max(full) + 9), ylim=(0, 4.3))
-    axes.legend(frameon=False, loc="lower left")
+    axes.set(ylabel="Payload bits a sample, each way", xticks=list(auto))
+    axes.set(xlim=(min(auto) - 2, max(auto) + 2), ylim=(0, 4.3))
+    axes.legend(frameon=False, loc="lower left", fontsize="small")
 
 
 def _plot(demo: Demo, constellations: dict[str, Samples], path: Path) -> None:
     figure, (rates, bars, *panels) = new_figure(5, width_in=14.5, height_in=3.6)
     rates.get_gridspec().set_width_ratios((1.9, 1.5, 1, 1, 1))
-    _draw_throughput(rates, demo.field_by_r_db, demo.field_half_duplex)
+    _draw_throughput(rates, demo)
     results = demo.receivers
     labels = [result.receiver.replace(", ", ",\n") for result in results]
     measured = bars.bar(

@@ -16,9 +16,9 @@ from ..files.journal import Result, journal_for
 from ..files.sweep_file import Study
 from ..files.tables import write_csv
 from ..measure.running import Progress, no_progress
+from ..measure.sweeps.grid import Point, Workers, plan, run
 from ..plots.labels import axis_label
 from ..plots.style import curve_style, legend_beside, new_figure, save_figure
-from ..sweeps.grid import Point, Workers, plan, run
 
 DEFAULT_DRAWS = 4000
 

@@ -1,18 +1,21 @@
 """The link's throughput against R in the `field` scenario, with the best mode at each."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..analysis.budget import Setup, power_budget
-from ..analysis.rates import PACKET_BYTES, link_rates, mode_ladder
+from ..analysis.rates import PACKET_BYTES, SUSTAINED_RATE, link_rates, mode_ladder
 from ..dsp import Scenario, Transmitter, Waveform
 from ..dsp.core.arrays import to_db
 from ..dsp.phy.modes import Mode
 from ..dsp.sim.presets import preset
-from ..measure.link import LinkOptions, run_link
+from ..measure.link import link
 from ..measure.running import Progress, no_progress
+from ..measure.stations import BusyStations
 
 R_DB = (20, 30, 40, 50)
 _FRAMES = 8
+_SETTLING_S, _MEASURED_S = 0.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,22 @@ def against_r(progress: Progress = no_progress) -> tuple[dict[int, Throughput], 
     return full, best_throughput(preset("field"), half_duplex=True)
 
 
+def auto_against_r(progress: Progress = no_progress) -> dict[int, Throughput]:
+    """What two busy stations carry with their default settings, from a cold start."""
+    found = {}
+    for r_db in (*R_DB, 60):
+        pair = BusyStations(preset("field", SUSTAINED_RATE, r_db))
+        pair.run(_SETTLING_S)
+        packets, samples = sum(pair.delivered), pair.samples
+        pair.run(_MEASURED_S)
+        packets, samples = sum(pair.delivered) - packets, pair.samples - samples
+        status = pair.stations[0].status()
+        choice = f"{status['duplex']} duplex, {status['mode']}"
+        found[r_db] = Throughput(choice, 8 * PACKET_BYTES * packets / samples / 2, packets, packets)
+        progress(len(found) / (len(R_DB) + 1))
+    return found
+
+
 def best_throughput(scenario: Scenario, half_duplex: bool = False) -> Throughput:
     """Climbs from the mode that the budget predicts, for as long as more arrives."""
     rates, modes = link_rates(setup_like(scenario)), list(mode_ladder())
@@ -51,10 +70,8 @@ def best_throughput(scenario: Scenario, half_duplex: bool = False) -> Throughput
 
 def measure(scenario: Scenario, mode: Mode, half_duplex: bool = False, seed: int = 0) -> Throughput:
     count = _FRAMES * Transmitter(Waveform(), **mode._asdict()).packets_per_frame(PACKET_BYTES)
-    options = LinkOptions(
-        **mode._asdict(), packet_bytes=PACKET_BYTES, packets=count, half_duplex=half_duplex
-    )
-    found = run_link(Waveform(), scenario, options, seed)
+    traffic: dict[str, Any] = dict(mode._asdict(), packet_bytes=PACKET_BYTES, packets=count)
+    found = link(Waveform(), scenario, **traffic, half_duplex=half_duplex, seed=seed)
     return Throughput(str(mode), found.bits_per_sample / 2, found.packets_ok, found.packets_sent)
 
 

@@ -49,27 +49,32 @@ class Settings:
 class Mac:
     """Times are in samples. A frame is built one lead before it leaves.
 
+    Args:
+        far: Like the far end's transmitter.
+
     Attributes:
         backoff_db: By how much its reports understate the SINR.
         far_quality: What the far end last reported of this station's frames, or None.
         round_trip: From a frame's start to its acknowledgement, or None.
     """
 
-    def __init__(self, transmitter: Transmitter, settings: Settings) -> None:
+    def __init__(self, transmitter: Transmitter, far: Transmitter, settings: Settings) -> None:
         self._transmitter, self._settings = transmitter, settings
         self._is_master, rate = transmitter.format.node == "a", settings.samp_rate
-        self._overhead, full_len = transmitter.format.frame_len(2, 0), transmitter.full_frame_len
+        # Each node may have its own subcarriers, and both must reckon alike.
+        slower = max(transmitter, far, key=lambda each: each.overhead)
+        overhead, full_len = slower.overhead, slower.full_frame_len
         self._beacon_len = transmitter.payload_len(LADDER[0], _BEACON_BYTES)
         self._beacon_gap = _BEACON_BATCHES * settings.batch_len
         # A long frame must not be taken for a far end that has gone.
-        longest = MAX_PACKET_BYTES * transmitter.samples_a_byte(LADDER[0])
+        longest = MAX_PACKET_BYTES * slower.samples_a_byte(LADDER[0])
         self._patience = max(_MISSED_BEACONS * self._beacon_gap, 2 * longest) + 2 * settings.lead
         self._grace = _RESTART_BEACONS * self._beacon_gap
         self.connection = Connection(self._patience, self._grace)
         self.datagrams = FairQueue(rate, settings.queue_s)
         self.outbox, self.inbox = Outbox(settings.retransmits, self.datagrams), Inbox()
-        self.meter = QualityMeter(self._overhead / (full_len - self._overhead), self._patience / 2)
-        self.schedule = Schedule(rate, self._overhead, full_len)
+        self.meter = QualityMeter(overhead / (full_len - overhead), self._patience / 2)
+        self.schedule = Schedule(rate, overhead, full_len)
         self._modes = Modes(settings.fixed_mode)
         self._choice = DuplexChoice(self._modes, rate, full_len)
         self.far_request, self.backoff_db = Request(), 0.0
@@ -163,7 +168,7 @@ class Mac:
             mode, framer, adapts = self._next_mode, self._transmitter, not self._settings.fixed_mode
             share = length_share(self.far_quality.shortening if adapts and self.far_quality else 0)
             usual = framer.room(
-                mode, self._overhead + share * (framer.full_frame_len - self._overhead)
+                mode, framer.overhead + share * (framer.full_frame_len - framer.overhead)
             )
             most = framer.room(mode, min(room, self.schedule.longest_slot))
             # Packets that trickle in are gathered for a step, and not sent with a header each.

@@ -31,14 +31,14 @@ _USUAL_CANCELLATION_DB, _USUAL_SNR_DB = 45.0, 18.0
 # A mode's rate falls to nothing over so many decibels below its threshold.
 _CLIFF_DB = 2.0
 # What the steps between the modes, and the frames that are lost, cost.
-_SHORTFALL_DB = 1.5
+_SHORTFALL_DB = 2.5
 
 
 class Modes:
     """Those that a station may send with: the whole ladder, or one."""
 
     def __init__(self, fixed: Mode | None) -> None:
-        self._modes = (fixed,) if fixed else LADDER
+        self._modes, self._shortfall_db = ((fixed,), 0.0) if fixed else (LADDER, _SHORTFALL_DB)
         self._thresholds_db = [capacity_snr_db(mode) for mode in self._modes]
         self._bits = [
             BITS_PER_SYMBOL[mode.modulation] * float(Fraction(mode.code_rate or 1))
@@ -52,7 +52,7 @@ class Modes:
     def bits(self, usable_db: float) -> float:
         """A symbol's, smoothed over the steps of the ladder."""
         thresholds_db = [self._thresholds_db[0] - _CLIFF_DB, *self._thresholds_db]
-        return float(np.interp(usable_db - _SHORTFALL_DB, thresholds_db, [0, *self._bits]))
+        return float(np.interp(usable_db - self._shortfall_db, thresholds_db, [0, *self._bits]))
 
 
 def length_share(shortening: float) -> float:

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future
 from functools import partial
 from typing import NamedTuple
 
-from ..core.arrays import Samples
+from ..core.arrays import NO_SAMPLES, Samples
 from ..phy import Frame, Receiver
 from .duplicate_node import DuplicateNodeWatch
 
@@ -18,8 +18,8 @@ class Progress(NamedTuple):
     """What one job has done."""
 
     frames: list[Frame]
-    samples: int
-    """How many it decoded; not those that it skipped."""
+    cancelled: Samples
+    """The samples that it decoded, less the SI; not those that it skipped."""
     echo_delay: float | None
     """None without a lock."""
     lost: int
@@ -81,4 +81,5 @@ class ReceivePath:
             self._watch.forget()
         elif is_decoded and start > self._gap_at:
             self._watch.search(cancelled, start + self._lost, receiver.echo_delay)
-        return Progress(frames, len(cancelled) * is_decoded, receiver.echo_delay, self._lost)
+        decoded = cancelled if is_decoded else NO_SAMPLES
+        return Progress(frames, decoded, receiver.echo_delay, self._lost)

@@ -96,6 +96,7 @@ class Station:
             code_rate=code_rate,
             link_id=link_id,
         )
+        self._far = Transmitter(waveform, other_node(node))
         usual_lead = max(round(_LEAD_S * rate), _MIN_LEAD)
         self.lead_samples = checks.integer(
             "lead_samples",
@@ -141,24 +142,30 @@ class Station:
         self._duplicate = DuplicateNodeWatch(self._transmitter.format, self._max_delay)
         self._receive_path = ReceivePath(self._receiver, self._duplicate, self._executors.receive)
         self._receive_path.store(NO_SAMPLES, np.zeros(self.lead_samples, np.complex64))
-        self._mac = Mac(self._transmitter, self._settings)
+        self._mac = Mac(self._transmitter, self._far, self._settings)
         self._mac.backoff_db, self._health = self._backoff_db, Health(self._mac, self._settings)
         self._time = self._silent_until = self._deaf_until = 0
         self._was_locked, self._level = False, 0.0
         self._received: list[tuple[Samples, Samples]] = []
         self._unsent = self._tx = self._own = NO_SAMPLES
+        self._latest: dict[str, Samples] = {}
 
     @property
     def is_half_duplex(self) -> bool:
         """Whether it is now. Its silences are then long, and a radio may end its burst in each."""
         return self._mac.schedule.is_half
 
+    @property
+    def queue_delay_s(self) -> float:
+        """How long the packets that wait will take to send."""
+        return self._mac.queue_delay / self._settings.samp_rate
+
     def send(self, payload: bytes) -> bool:
         """Queues a packet of up to 8192 bytes, or returns False if the queue is full."""
-        packet, mac, settings = _checked(payload), self._mac, self._settings
-        if mac.outbox.waiting_bytes and mac.queue_delay >= settings.queue_s * settings.samp_rate:
+        packet, outbox = _checked(payload), self._mac.outbox
+        if outbox.waiting_bytes and self.queue_delay_s >= self._settings.queue_s:
             return False
-        mac.outbox.add(packet)
+        outbox.add(packet)
         return True
 
     def offer(self, payload: bytes, flow: Hashable = None) -> None:
@@ -231,6 +238,14 @@ class Station:
             report["warning"] = f"another station is node {node} too: make one of them the other"
         return report
 
+    def snapshot(self) -> dict[str, Samples]:
+        """For a display: the latest samples as "received" and "cancelled", and the far end's
+        equalised "symbols". What is not new since the last call is left out."""
+        latest, self._latest = self._latest, {}
+        if "symbols" in latest:
+            latest["symbols"] = latest["symbols"][:, self._far.format.data_places].ravel()
+        return latest
+
     @property
     def _echo_span(self) -> int:
         """How long after a sample was given its echo has surely come."""
@@ -276,7 +291,7 @@ class Station:
             self._mac.connection.run = zlib.crc32(samples.tobytes()) % RUNS
         if (unheard := min(self._deaf_until - self._time, len(samples))) > 0:
             self._receive_path.mark_gap(unheard)
-        self._time += len(samples)
+        self._time, self._latest["received"] = self._time + len(samples), samples
         level = energy(samples) / len(samples)
         self._level = level if math.isfinite(level) else 0.0
         heard = slice(max(unheard, 0), None)
@@ -290,9 +305,13 @@ class Station:
         to_own_time = decoded.lost - self.lead_samples - round(decoded.echo_delay or 0)
         for frame in decoded.frames:
             mac.hear(frame, now, frame.position + to_own_time)
-        mac.note_batch(now, decoded.samples, self._was_locked > is_locked)
+        mac.note_batch(now, len(decoded.cancelled), self._was_locked > is_locked)
         self._was_locked, self._receive_path.hears_far_end = is_locked, mac.connection.hears(now)
-        self._health.note_batch(now, decoded.samples)
+        self._health.note_batch(now, len(decoded.cancelled))
+        if len(decoded.cancelled):
+            self._latest["cancelled"] = decoded.cancelled
+        if decoded.frames:
+            self._latest["symbols"] = decoded.frames[-1].symbols
 
 
 def _checked(payload: bytes) -> bytes:

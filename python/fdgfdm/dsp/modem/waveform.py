@@ -1,7 +1,7 @@
 """The one object that configures every block."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,13 @@ MAX_SUBCARRIERS = 65_536
 MAX_SUBSYMBOLS = 256
 MAX_BLOCK_LEN = 131_072
 PEAKS = ("middle", "start")
+LOW_EMISSION: dict[str, Any] = {
+    "subcarriers": 64,
+    "subsymbols": 9,
+    "cp_len": 53,
+    "window_len": 48,
+    "active_subcarriers": (*range(-25, 0), *range(1, 26)),
+}
 
 
 @dataclass(frozen=True, init=False)
@@ -37,6 +44,9 @@ class Waveform:
         peak: Where a named pulse peaks: "middle" (the paper) or "start" (gr-gfdm).
         active_subcarriers: Those in use, as k or k - K; None for all.
         active_subsymbols: Those in use; None for all.
+        node_b_subcarriers: For sub-band full duplex: node b's, where `active_subcarriers` are node
+            a's. The link, the station and the analysis take each node's. Any other block uses
+            node a's, so give it `of(node)`.
     """
 
     subcarriers: int
@@ -48,6 +58,7 @@ class Waveform:
     peak: str
     active_subcarriers: tuple[int, ...] | None
     active_subsymbols: tuple[int, ...] | None
+    node_b_subcarriers: tuple[int, ...] | None
 
     def __init__(
         self,
@@ -60,6 +71,7 @@ class Waveform:
         peak: str = "middle",
         active_subcarriers: Iterable[int] | None = None,
         active_subsymbols: Iterable[int] | None = None,
+        node_b_subcarriers: Iterable[int] | None = None,
     ) -> None:
         subcarriers = checks.integer("subcarriers", subcarriers, 1, MAX_SUBCARRIERS)
         subsymbols = checks.integer("subsymbols", subsymbols, 1, MAX_SUBSYMBOLS)
@@ -67,6 +79,9 @@ class Waveform:
             "subcarriers x subsymbols", subcarriers * subsymbols, 1, MAX_BLOCK_LEN
         )
         cp_len = checks.integer("cp_len", cp_len, 0, size)
+        if node_b_subcarriers is not None:  # all of them may differ from node a's too
+            of_b = _subset("node_b_subcarriers", node_b_subcarriers, subcarriers)
+            node_b_subcarriers = of_b or tuple(range(subcarriers))
         vars(self).update(
             subcarriers=subcarriers,
             subsymbols=subsymbols,
@@ -77,12 +92,25 @@ class Waveform:
             peak=checks.choice("peak", peak, PEAKS),
             active_subcarriers=_subset("active_subcarriers", active_subcarriers, subcarriers),
             active_subsymbols=_subset("active_subsymbols", active_subsymbols, subsymbols),
+            node_b_subcarriers=node_b_subcarriers,
         )
 
     @classmethod
     def ofdm(cls, subcarriers: int = 32, **options: Any) -> "Waveform":
         """OFDM: one subsymbol and a rectangular pulse."""
         return cls(subcarriers, 1, "rectangular", **options)
+
+    @classmethod
+    def low_emission(cls, **changes: Any) -> "Waveform":
+        """Longer blocks with a wide edge window, in the band of the link's default waveform."""
+        return cls(**LOW_EMISSION | changes)
+
+    def of(self, node: str) -> "Waveform":
+        """What node "a" or "b" sends: the same, with that node's subcarriers alone."""
+        if self.node_b_subcarriers is None:
+            return self
+        own = self.node_b_subcarriers if node == "b" else self.active_subcarriers
+        return replace(self, active_subcarriers=own, node_b_subcarriers=None)
 
     @property
     def block_len(self) -> int:
@@ -148,7 +176,10 @@ class Waveform:
 
     def settings(self) -> dict[str, Any]:
         """The arguments that would construct this waveform."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.node_b_subcarriers is None:
+            del settings["node_b_subcarriers"]
+        return settings
 
     def __str__(self) -> str:
         if not isinstance(self.pulse, str):
@@ -162,6 +193,8 @@ class Waveform:
             parts.append(f"peak at the {self.peak}")
         if self.symbols_per_block < self.block_len:
             parts.append(f"{self.symbols_per_block} symbols in use")
+        if self.node_b_subcarriers is not None:
+            parts.append(f"node b on {len(self.node_b_subcarriers)} subcarriers")
         return ", ".join(parts)
 
 

@@ -203,6 +203,7 @@ class Decoding:
                 batch.means[bodies[n]],
                 layout.waveform.symbol_indices,
                 extents[n][1] - extents[n][0],
+                len(self.si.corrected) - extents[n][0],
                 ratio_db(echo, self.result.far_powers[n]) if echo else math.nan,
                 prospects[n],
             )

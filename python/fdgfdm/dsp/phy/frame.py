@@ -36,6 +36,7 @@ class Frame:
         cfo: The far end's carrier offset, in subcarrier spacings.
         position: Of the frame's first sample in the received stream.
         length: In samples.
+        latency: From its first sample to the end of the batch in which it was decoded.
         r_db: The SI as it was last heard over this frame, or NaN without a lock.
         prospects: Of an LDPC frame.
     """
@@ -49,6 +50,7 @@ class Frame:
     _grids: Samples = field(repr=False)
     _cells_in_use: Indices = field(repr=False)
     length: int = 0
+    latency: int = 0
     r_db: float = math.nan
     prospects: Prospects = Prospects()  # noqa: RUF009 (a tuple)
 

@@ -24,6 +24,7 @@ _MIN_SYMBOLS = 8
 _MIN_PERIOD = 128
 _SYMBOLS_PER_PILOT = 32
 _PILOT_CYCLE_BLOCKS = 64
+_GUARD_FADE = 2  # subsymbols
 # The highest subcarrier in use, as a share of the sample rate: a radio's filters are flat to here.
 _BAND_EDGE = 13 / 32
 
@@ -58,12 +59,13 @@ class FrameFormat:
         data_places: Where the data stand in a block's vector of symbols.
         data_cells: The same in its whole grid, as m * K + k.
         header_blocks: How many the header of each version fills.
+        margins: The samples that a frame's fades add before its preamble and after its last block.
     """
 
     def __init__(self, waveform: Waveform, node: str, link_id: int = 0) -> None:
         self.node = checks.choice("node", node, NODES)
         self.link_id = checks.integer("link_id", link_id, 0, MAX_LINK_ID)
-        self.waveform = waveform = _checked_size(with_guards(waveform))
+        self.waveform = waveform = _checked_size(with_guards(checked_waveform(waveform).of(node)))
         self.grid_waveform = replace(waveform, active_subcarriers=None, active_subsymbols=None)
         self.bare_waveform = replace(self.grid_waveform, cp_len=0, window_len=0)
         self.in_use = np.zeros((waveform.subsymbols, waveform.subcarriers), bool)
@@ -89,6 +91,10 @@ class FrameFormat:
         self.period = blocks_per_period * waveform.block_len
         self.preamble_blocks = 2 * blocks_per_period
         self.preamble_len = self.preamble_blocks * waveform.samples_per_block
+        # Guard subsymbols soften a block's edges, and the preamble's fade must match them.
+        has_guards = waveform.active_subsymbols is not None
+        self._fade_len = max(waveform.window_len, _GUARD_FADE * waveform.subcarriers * has_guards)
+        self.margins = self._fade_len - waveform.window_len, waveform.window_len
         self.power = symbols / waveform.block_len
         used = _bins_around(waveform, self.period // waveform.subcarriers).ravel()
         self.preamble_spectrum = np.zeros(self.period, np.complex64)
@@ -101,10 +107,11 @@ class FrameFormat:
         self.preamble_search = _kernels.PreambleSearch(known.conj() / np.abs(known).max() ** 2)
 
     def preamble(self) -> Samples:
-        """With the edge window's fades, and so `window_len` longer than its place in the frame."""
-        waveform, width = self.waveform, self.waveform.window_len
-        times = np.arange(self.preamble_len + width)
-        samples = fft.ifft(self.preamble_spectrum)[(times - waveform.cp_len) % self.period]
+        """With its fades. It begins `margins[0]` early, and fades out over the header's start."""
+        width, early = self._fade_len, self.margins[0]
+        times = np.arange(early + self.preamble_len + width)
+        offset = early + self.waveform.cp_len
+        samples = fft.ifft(self.preamble_spectrum)[(times - offset) % self.period]
         to_edge = np.minimum(times + 1, len(times) - times) / (width + 1)
         return (samples * np.sin(np.pi / 2 * np.minimum(to_edge, 1)) ** 2).astype(np.complex64)
 

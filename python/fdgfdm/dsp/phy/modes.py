@@ -12,10 +12,22 @@ from ..core.arrays import from_db
 from ..modem.symbols import BITS_PER_SYMBOL
 
 
+class _Default(str):
+    """A value that the caller did not give."""
+
+
+DEFAULT_CODE_RATE: str = _Default("3/4")
+
+
 class Mode(NamedTuple):
     modulation: str
     code_rate: str | None = None
     fec: bool = False
+
+    @classmethod
+    def of(cls, modulation: str, code_rate: str | None, fec: bool) -> "Mode":
+        """From a caller's arguments, where `fec` takes the place of the default code."""
+        return cls(modulation, None if fec and isinstance(code_rate, _Default) else code_rate, fec)
 
     def __str__(self) -> str:
         if self.code_rate:

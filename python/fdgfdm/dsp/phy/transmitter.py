@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from ... import _kernels
 from ..core import checks
 from ..core.arrays import NO_SAMPLES, Samples
@@ -13,7 +15,7 @@ from ..modem.symbols import BITS_PER_SYMBOL
 from ..modem.waveform import Waveform
 from .frame_format import FrameFormat
 from .header import SEQUENCE_COUNT, Header
-from .modes import Mode
+from .modes import DEFAULT_CODE_RATE, Mode
 from .packets import MAX_PACKET_BYTES, MAX_PAYLOAD_BYTES, PacketCodec, joined, joined_len
 
 # I and Q reach full scale at seven standard deviations.
@@ -37,7 +39,7 @@ class Transmitter:
 
     Args:
         node: This station, "a" or "b".
-        fec: Whether to use the convolutional code of rate 1/2.
+        fec: Whether to use the convolutional code of rate 1/2, in place of LDPC.
         rms: The frames' level. I and Q are clipped at 1.
         code_rate: "1/2", "2/3", "3/4" or "5/6" for LDPC frames, which hold several packets each.
             With None, each packet has a frame of version 1.
@@ -45,6 +47,7 @@ class Transmitter:
 
     Attributes:
         packets: How many have been sent.
+        overhead: The samples of an LDPC frame beside its payload.
         full_frame_len: The samples up to which packets are gathered into an LDPC frame.
         clipped: How many samples have been clipped.
     """
@@ -58,20 +61,25 @@ class Transmitter:
         modulation: str = "16qam",
         fec: bool = False,
         rms: float = DEFAULT_RMS,
-        code_rate: str | None = None,
+        code_rate: str | None = DEFAULT_CODE_RATE,
         link_id: int = 0,
     ) -> None:
         self.format = FrameFormat(waveform, node, link_id)
         self._codec, self._fec = PacketCodec(self.format), checks.flag("fec", fec)
         self._modulator = Modulator(self.format.grid_waveform)
         self._preamble = self.format.preamble()
-        self._overhead = self.format.frame_len(2, 0)
-        self.full_frame_len = max(_FULL_FRAME_SAMPLES, _FULL_FRAME_OVERHEADS * self._overhead)
+        self.overhead = self.format.frame_len(2, 0) + sum(self.format.margins)
+        self.full_frame_len = max(_FULL_FRAME_SAMPLES, _FULL_FRAME_OVERHEADS * self.overhead)
         self._costs: dict[Mode, float] = {}
         self.reset()
         self.set_modulation(modulation)
-        self.set_code_rate(code_rate)
+        self.set_code_rate(Mode.of(modulation, code_rate, fec).code_rate)
         self.set_rms(rms)
+
+    @property
+    def mode(self) -> Mode:
+        """That of the next frame."""
+        return Mode(self._modulation, self._code_rate, self._fec)
 
     def set_modulation(self, modulation: str) -> None:
         """ "qpsk", "16qam" or "64qam", from the next frame on."""
@@ -90,13 +98,12 @@ class Transmitter:
         self._gain = checks.number("rms", rms, 0, 1) / math.sqrt(self.format.power)
 
     def reset(self) -> None:
-        """Numbers packets from 0 again, and forgets the last frame's edge."""
-        self._modulator.reset()
+        """Numbers packets from 0 again."""
         self.packets = self.clipped = 0
 
     def frame_len(self, packet_bytes: int, packets: int = 1) -> int:
         """The samples of a frame with so many packets of this size."""
-        return self._codec.frame_len(self._header([packet_bytes] * packets))
+        return self.length_of(self._header([packet_bytes] * packets))
 
     def packets_per_frame(self, packet_bytes: int) -> int:
         """How many of this size a full frame holds."""
@@ -107,7 +114,7 @@ class Transmitter:
         count = self.packets_per_frame(packet_bytes)
         full, rest = divmod(byte_count, count * packet_bytes)
         lengths = [min(packet_bytes, rest - start) for start in range(0, rest, packet_bytes)]
-        tail = self._codec.frame_len(self._header(lengths)) if rest else 0
+        tail = self.length_of(self._header(lengths)) if rest else 0
         return full * self.frame_len(packet_bytes, count) + tail
 
     def frames(self, payloads: Iterable[bytes]) -> Iterator[tuple[Header, bytes]]:
@@ -138,18 +145,27 @@ class Transmitter:
         """The samples of what `frames` gave, back to back, as flat complex64."""
         if not frames:
             return NO_SAMPLES
+        if any(self.format.margins) and len(frames) > 1:
+            return np.concatenate([self.modulate([frame]) for frame in frames])
         grids, rows = self._codec.grids(frames)
-        samples = self._modulator.process(grids)
+        samples, (before, after) = self._modulator.process(grids), self.format.margins
+        if before or after:  # a block of zeros has only the last one's fade
+            fade = self._modulator.process(0 * grids[:1])[:after]
+            samples = np.concatenate([np.zeros(before, np.complex64), samples, fade])
         for row in rows:
             start = row * self.format.waveform.samples_per_block
             samples[start : start + len(self._preamble)] += self._preamble
         self.clipped += _kernels.scale_and_clip(samples, self._gain)
         return samples
 
+    def length_of(self, header: Header) -> int:
+        """The samples of its frame, with the fades."""
+        return self._codec.frame_len(header) + sum(self.format.margins)
+
     def room(self, mode: Mode, samples: float | None = None) -> int:
         """The bytes of payload in a frame of at most so many samples; by default, a full one."""
         samples = self.full_frame_len if samples is None else min(samples, _LONGEST_FRAME)
-        blocks = int(samples - self._overhead) // self.format.waveform.samples_per_block
+        blocks = int(samples - self.overhead) // self.format.waveform.samples_per_block
         header = Header(0, 0, mode.modulation, code_rate=mode.code_rate)
         return min(self._codec.payload_room(header, blocks), MAX_PAYLOAD_BYTES)
 
@@ -161,13 +177,11 @@ class Transmitter:
 
     def payload_len(self, mode: Mode, byte_count: int) -> int:
         """The samples of an LDPC frame with such a payload."""
-        return self._codec.frame_len(
-            Header(byte_count, 0, mode.modulation, code_rate=mode.code_rate)
-        )
+        return self.length_of(Header(byte_count, 0, mode.modulation, code_rate=mode.code_rate))
 
     @property
     def _room(self) -> int:
-        return self.room(Mode(self._modulation, self._code_rate))
+        return self.room(self.mode)
 
     def _header(self, lengths: list[int]) -> Header:
         length = lengths[0] if self._code_rate is None else joined_len(lengths)

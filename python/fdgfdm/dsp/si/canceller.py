@@ -51,7 +51,6 @@ class Canceller(PairedStream):
         max_delay: How far the first search for the loop delay goes, either way.
         track: Whether to adapt once there is a model.
         realtime: Whether to train on another thread. If not, the output is deterministic.
-        trained: A model to begin with, as from `fdgfdm.load_model`.
         lookahead_samples: 0 to follow the SI's phase from past samples alone. From 64 on, it is
             smoothed with up to so many later ones, for which the output waits.
     """
@@ -65,11 +64,9 @@ class Canceller(PairedStream):
         max_delay: int = DEFAULT_MAX_DELAY,
         track: bool = True,
         realtime: bool = False,
-        trained: SiModel | None = None,
         lookahead_samples: int = 0,
     ) -> None:
-        self._choice, given = checked_choice(model)
-        self._initial = trained or given
+        self.choice, self._initial = checked_choice(model)
         length = checks.integer(
             "training_samples", training_samples, MIN_TRAINING_SAMPLES, MAX_TRAINING_SAMPLES
         )
@@ -303,7 +300,7 @@ class Canceller(PairedStream):
         )
         received = self._input(own, self._position)(start, self._position)
         search = supervisor.begin_search(self._position)
-        choice = None if self._is_quick else self._choice
+        choice = None if self._is_quick else self.choice
         supervisor.start(partial(_train, received, own, start, search, choice, supervisor.model))
 
     def _consider(self, candidate: SiModel, own_stop: int) -> None:

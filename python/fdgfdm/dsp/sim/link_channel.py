@@ -1,7 +1,7 @@
 """One direction of a simulated link: all that a `Scenario` describes, on a stream of samples."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.arrays import Samples, reuse_freed_memory, to_db
 from ..modem.waveform import Waveform
+from ..phy.frame_format import NODES
 from ..phy.transmitter import DEFAULT_RMS
 from .chains import RxChain, seed_for
 from .channel import Channel
@@ -24,27 +25,12 @@ _OVERSAMPLING = 3
 _REFERENCE_DELAY_NS = 3.0  # assumed: the coupler's cable is this much longer than the leak's path
 
 
-@dataclass(frozen=True)
-class LinkFaults:
-    """The five settings of a `Scenario` that blocks also take singly. None is the scenario's."""
-
-    distortion_db: float | None = None
-    dc_offset: complex | None = None
-    loop_delay: float | None = None
-    clock_ppm: float | None = None
-    far_delay: float | None = None
-
-    def __post_init__(self) -> None:
-        Scenario(**vars(self))
-
-    def fill(self, scenario: Scenario) -> Scenario:
-        """The scenario with those that are given, also where its node b had its own."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        node_b = dict(checked_scenario(scenario).node_b)
-        return replace(scenario, **given, node_b={k: node_b[k] for k in node_b.keys() - given})
-
-
-NO_FAULTS = LinkFaults()
+class Parts(NamedTuple):
+    received: Samples
+    si: Samples
+    far_end: Samples
+    noise: Samples
+    """With the receiver's DC, and any distortion of its own."""
 
 
 class LinkChannel(SignalPath[Stage]):
@@ -55,7 +41,6 @@ class LinkChannel(SignalPath[Stage]):
 
     Args:
         waveform: Gives the unit of the scenario's CFO. Any signal may be sent.
-        faults: They fill the scenario.
         node: The one that receives, "a" or "b". Give the two directions different seeds.
         reference_paths: The coupler's cable, for `process_with_reference`: pairs of a delay in ns
             and a power in dB against the SI's. By default one path, at the SI's level.
@@ -66,14 +51,13 @@ class LinkChannel(SignalPath[Stage]):
         self,
         waveform: Waveform,
         scenario: Scenario,
-        faults: LinkFaults = NO_FAULTS,
         seed: int = 0,
         rms: float = DEFAULT_RMS,
         node: str = "a",
         reference_paths: Iterable[tuple[float, float]] = (),
         quick_noise: bool = False,
     ) -> None:
-        self._faults, scenario = faults, faults.fill(scenario)
+        checked_scenario(scenario)
         self._gain = np.float32(scenario.symbol_energy**0.5 / checks.positive("rms", rms))
         has_filters = scenario.nodes[node == "b"].converter_filters
         self._oversampling = _OVERSAMPLING if has_filters else 1
@@ -94,6 +78,8 @@ class LinkChannel(SignalPath[Stage]):
         self._coupler = self._multipath(near, taps, 0, "reference")
         self._rx = RxChain(near, self._seed, is_quick=quick_noise)
         self._reference_rx = RxChain(near, seed_for(self._seed, "reference"), False, quick_noise)
+        # Only their mixers are used, which are the receiver's.
+        self._part_chains = RxChain(near, self._seed), RxChain(near, self._seed)
         self.set_tx_gains(1, 1)
         reuse_freed_memory()
 
@@ -106,12 +92,14 @@ class LinkChannel(SignalPath[Stage]):
 
     def set_scenario(self, scenario: Scenario) -> None:
         """The delays and the clock offset stay as they were at construction."""
-        super().set_scenario(self._faults.fill(scenario))
-        self._reference_rx.set_scenario(self._scenario)
+        super().set_scenario(scenario)
+        for chain in (self._reference_rx, *self._part_chains):
+            chain.set_scenario(self._scenario)
 
     def reset(self) -> None:
         super().reset()
-        self._reference_rx.reset()
+        for chain in (self._reference_rx, *self._part_chains):
+            chain.reset()
         for stage in (self._loop, *self._far_path, self._oscillator_lag, self._coupler):
             stage.reset()
 
@@ -124,14 +112,24 @@ class LinkChannel(SignalPath[Stage]):
 
         It shares the RX oscillator, and has its own noise, image and DC. Do not mix with `process`.
         """
-        received, radiated, phasors = self._receive(own, far)
+        received, radiated, phasors, *_ = self._receive(own, far)
         return received, self._through(self._reference_rx, self._coupler.process(radiated), phasors)
+
+    def process_in_parts(self, own: ArrayLike, far: ArrayLike) -> Parts:
+        """Also what the received samples are the sum of. Do not mix with `process`."""
+        received, _, phasors, *incident = self._receive(own, far)
+        si, far_end = (
+            chain.mixer.process(signal * phasors) / self._gain
+            for chain, signal in zip(self._part_chains, incident, strict=True)
+        )
+        return Parts(received, si, far_end, received - si - far_end)
 
     @property
     def _coupling(self) -> float:
         return self._scenario.si_power / self._scenario.symbol_energy
 
-    def _receive(self, own: ArrayLike, far: ArrayLike) -> tuple[Samples, Samples, Samples]:
+    def _receive(self, own: ArrayLike, far: ArrayLike) -> tuple[Samples, ...]:
+        """What is received and radiated, the RX oscillator, and the SI and far end before it."""
         sent, arriving = (stream * self._gain for stream in checked_streams(own, far))
         for stage in self._far_path:
             arriving = stage.process(arriving)
@@ -144,8 +142,8 @@ class LinkChannel(SignalPath[Stage]):
                 signal *= gain
         phasors = self._rx_oscillator.phasors(len(sent))
         phasors = self._rx_cfo.process(self._oscillator_lag.process(phasors))
-        incident = self._channels["si"].process(radiated) + arriving
-        return self._through(self._rx, incident, phasors), radiated, phasors
+        echo = self._channels["si"].process(radiated)
+        return self._through(self._rx, echo + arriving, phasors), radiated, phasors, echo, arriving
 
     def _through(self, chain: RxChain, incident: Samples, phasors: Samples) -> Samples:
         mixed = chain.noise.process(incident) * phasors
@@ -167,3 +165,14 @@ class LinkChannel(SignalPath[Stage]):
     def _rows(self, scenario: Scenario, link: str) -> int:
         """A perfect far end needs no oversampling."""
         return 1 if link == "desired" and not scenario.far_faults else self._oversampling
+
+
+def channel_to(
+    node: str, waveform: Waveform, scenario: Scenario, seed: int = 0, **options: Any
+) -> LinkChannel:
+    """One direction of the air between two nodes, of which one seed draws both."""
+    return LinkChannel(waveform, scenario, seed=seed_of(node, seed), node=node, **options)
+
+
+def seed_of(node: str, seed: int) -> int:
+    return len(NODES) * seed + NODES.index(node)

@@ -14,10 +14,19 @@ from .scenario import Scenario
 
 DEFAULT_R_DB = 20.0
 DEFAULT_CENTER_FREQ = 2.4e9
-NAMES = ("paper", "field", *RADIOS)
+NAMES = ("paper", "awgn", "field", *RADIOS)
 
 # An AD9361's oscillators, in a radio whose images and leakage have been calibrated.
 _FIELD_RADIO = replace(RADIOS["b210"], image_db=-45.0, lo_leakage_db=-45.0)
+WITHOUT_RADIO = ("paper", "awgn")
+_AWGN: dict[str, Any] = {
+    "linewidth_hz": 0,
+    "cfo": 0,
+    "image_db": -math.inf,
+    "noise_db": -20,
+    "si_profile_db": (-math.inf,),
+    "desired_paths": ((0, 0, FIXED),),
+}
 _OSCILLATOR = ("phase_noise_mask", "pll_rms_deg")
 
 
@@ -31,8 +40,8 @@ def preset(
     """A scenario by name, with any of `Scenario`'s settings changed.
 
     Args:
-        name: "paper", the published one; "field", two stations with antennas; or "b210", "pluto",
-            "limesdr" or "x410", which are `field` with that radio's figures.
+        name: "paper", the published one; "awgn", white noise alone; "field", two stations with
+            antennas; or "b210", "pluto", "limesdr" or "x410": `field` with that radio's figures.
         r_db: R, by how much the SI is stronger than the far end. By default 20 dB.
         center_freq: The carrier in Hz, which the oscillators' noise and offset follow; 2.4 GHz.
         changes: Each replaces all that the preset says of the same thing: powers its paths and
@@ -55,8 +64,10 @@ def changed_preset(
     rate = checks.positive("samp_rate", samp_rate)
     ratio_db = checks.number("r_db", DEFAULT_R_DB if r_db is None else r_db, -20, 120)
     carrier_hz = DEFAULT_CENTER_FREQ if center_freq is None else center_freq
-    is_paper = checks.choice("preset", name, NAMES) == "paper"
-    settings: dict[str, Any] = {}
+    is_paper = checks.choice("preset", name, NAMES) in WITHOUT_RADIO
+    settings: dict[str, Any] = dict(_AWGN) if name == "awgn" else {}
+    if name == "awgn" and r_db is not None and not changes.keys() & {"si_profile_db", "si_paths"}:
+        raise checks.InputError("r_db has no effect on awgn, which has no SI")
     if not is_paper:
         radio = RADIOS.get(name, _FIELD_RADIO)
         settings = _surroundings(rate, ratio_db)

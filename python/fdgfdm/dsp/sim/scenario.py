@@ -172,10 +172,19 @@ class Scenario:
         """With these in the place of settings that are None."""
         return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
 
+    def for_both_nodes(self, **settings: Any) -> "Scenario":
+        """With those of these that are not None, also where node b had its own."""
+        given = {name: value for name, value in settings.items() if value is not None}
+        return replace(
+            self, **given, node_b={k: v for k, v in dict(self.node_b).items() if k not in given}
+        )
+
     @property
     def nodes(self) -> tuple["Scenario", "Scenario"]:
         """What node a has and sees, and what node b does."""
         opposite = {key: -x for key in ("clock_ppm", "desired_cfo_hz") if (x := getattr(self, key))}
+        if self.desired_cfo is not None:  # what the two carriers differ by changes its sign
+            opposite["desired_cfo"] = 2 * self.cfo - self.desired_cfo
         return replace(self, node_b=()), replace(self, **opposite | dict(self.node_b), node_b=())
 
     @property

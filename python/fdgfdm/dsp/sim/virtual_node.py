@@ -64,7 +64,7 @@ class VirtualNode:
         self, channel: LinkChannel, dc_offset: complex, adc_bits: int, keeps_time: bool = True
     ) -> None:
         self._keeps_time = keeps_time
-        self._channel, self._dac, self._adc = channel, Adc(0), Adc(adc_bits)
+        self.channel, self._dac, self._adc = channel, Adc(0), Adc(adc_bits)
         self._dc, self._reference_adc, self._is_coupled = DcOffset(dc_offset), Adc(adc_bits), True
         self._tx_faults, self._rx_faults = _Schedule(), _Schedule()
         self.radiated = History()
@@ -142,9 +142,9 @@ class VirtualNode:
         self._rx_faults.carried += count
         new, references = slice(len(sent[0]) - count, None), []
         if len(self.rx_gains) == 1:
-            heard = self._channel.process(*sent)
+            heard = self.channel.process(*sent)
         else:
-            heard, coupled = self._channel.process_with_reference(*sent)
+            heard, coupled = self.channel.process_with_reference(*sent)
             # The channels share the oscillator that a retune turns, and not the gain.
             gain = self.rx_gains[1] * self._is_coupled * self._rx_step / abs(self._rx_step)
             references.append(self._reference_adc.process(coupled[new] * np.complex64(gain)))

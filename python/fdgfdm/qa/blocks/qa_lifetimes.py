@@ -9,7 +9,7 @@ from gnuradio import blocks, fdgfdm, gr
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.measure.running import run_to_end
 
-from support import TIME_LIMIT_S
+from support import ROOT, TIME_LIMIT_S
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 
@@ -91,18 +91,19 @@ run(flowgraph)
 
 def test_the_links_of_a_sweep_leave_no_buffer_behind():
     in_a_process("""
-from gnuradio.fdgfdm.measure.link import LinkOptions, run_link
 for seed in range(3):
-    assert run_link(W, fdgfdm.Scenario(noise_db=-90), LinkOptions(packets=2), seed).packets_ok
+    assert fdgfdm.link(W, fdgfdm.Scenario(noise_db=-90), packets=2, seed=seed).packets_ok
 assert_all_is_freed()
 """)
 
 
 @on_linux
 def test_many_flowgraphs_leave_memory_mappings_and_threads_flat():
-    churn = [sys.executable, "-m", "gnuradio.fdgfdm.bench.churn", "--flowgraphs=24"]
+    churn = [sys.executable, "-m", "long_runs.churn", "--flowgraphs=24"]
     one_arena = os.environ | {"MALLOC_ARENA_MAX": "1"}  # or glibc's memory takes long to settle
-    subprocess.run(churn, env=one_arena, check=True, timeout=TIME_LIMIT_S)
+    subprocess.run(
+        churn, env=one_arena, cwd=ROOT / "python/fdgfdm/qa", check=True, timeout=TIME_LIMIT_S
+    )
 
 
 @pytest.mark.parametrize("depth", [0, 1, 3])

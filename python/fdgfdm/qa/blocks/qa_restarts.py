@@ -8,8 +8,8 @@ import pytest
 from gnuradio import blocks, fdgfdm, gr
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.files.recordings import Recording
-from gnuradio.fdgfdm.measure.radio_link import STATION
 from link_support import payloads
+from long_runs.radio_link import STATION
 from radio_support import (
     TWENTY_MS,
     either_break,

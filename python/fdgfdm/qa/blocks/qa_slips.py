@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, fdgfdm, gr
-from gnuradio.fdgfdm.measure.radio_link import STATION
 from link_support import WAVEFORM, on_air
+from long_runs.radio_link import STATION
 from radio_support import TWENTY_MS, either_break, running, wait_for_samples
 
 from support import delayed, error_db, noise, power_db, run, source, through

@@ -8,7 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, fdgfdm, gr
 from gnuradio.fdgfdm import dsp
-from gnuradio.fdgfdm.bench.soak import soak_stations
+from long_runs.soak import soak_stations
 from radio_support import (
     async_message,
     either_break,

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from matplotlib import image
-from release.surface import key_paths, lost_keys
+from release.json_keys import key_paths, lost_keys
 
 from support import command, command_json, refusal
 

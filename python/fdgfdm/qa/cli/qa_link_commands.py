@@ -25,7 +25,7 @@ def station(tmp_path_factory):
         assert (sent["packets"], sent["bits_per_sample"] > 2.6) == (packets, True)
     own, far = np.load(folder / "a.npy"), np.load(folder / "b.npy")
     own = np.pad(own, (0, len(far) - len(own)))
-    return folder, LinkChannel(WAVEFORM, FAULTY, FAULTS).process(own, far)
+    return folder, LinkChannel(WAVEFORM, FAULTY.for_both_nodes(**FAULTS)).process(own, far)
 
 
 def test_a_file_crosses_whole(station):

@@ -10,7 +10,7 @@ from gnuradio.fdgfdm.analysis import analyze, design_filter
 from gnuradio.fdgfdm.analysis.equalization import dispersion_limit_db
 from gnuradio.fdgfdm.analysis.merits import bit_error_rate
 from gnuradio.fdgfdm.analysis.scenarios import half_duplex
-from gnuradio.fdgfdm.measure.simulate import simulate
+from gnuradio.fdgfdm.measure.transceiver import simulate
 from scipy import stats
 
 from support import ROOT, command, command_json

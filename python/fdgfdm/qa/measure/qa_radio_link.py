@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from gnuradio.fdgfdm.measure.radio_link import RadioLink
+from long_runs.radio_link import RadioLink
 from radio_support import TWENTY_MS, wait_until
 
 from support import within_time_limit

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from gnuradio.fdgfdm import Scenario, Waveform
 from gnuradio.fdgfdm.analysis import analyze, design_filter
-from gnuradio.fdgfdm.measure.simulate import simulate
+from gnuradio.fdgfdm.measure.transceiver import simulate
 
 from reference import SIR_TABLE_DB, table_case
 

@@ -1,11 +1,14 @@
 """What the stored files were made from, shared by `record.py` and the tests."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 from gnuradio import fdgfdm
-from release.surface import STORED
 
 from support import through
 
+STORED, SECOND = (Path(__file__).with_name(release) for release in ("0.1.0", "0.2.0"))
 # Between them, every argument differs from its default.
 WAVEFORMS = {
     "named": fdgfdm.Waveform(16, 3, "rc", 0.4, 7, 1, "start", [-3, -2, 1, 2, 5], [1, 2]),
@@ -32,18 +35,33 @@ PAYLOAD = bytes(index * 37 % 251 for index in range(300))
 _OFDM = "--waveform ofdm --subcarriers 64 --cp-len 8"
 # The file, the sender, the flags of both ends, and those of the sender alone.
 FRAMES = (
-    ("frames_16qam.npy", "a", "", ""),
+    ("frames_16qam.npy", "a", "", "--code-rate none"),
     ("frames_16qam_fec.npy", "b", "", "--fec --packet-bytes 110"),
     ("frames_qpsk_fec.sigmf-meta", "a", "--window-len 2", "--modulation qpsk --fec --rms 0.1"),
-    ("frames_64qam.cf32", "b", _OFDM, "--modulation 64qam --packet-bytes 110"),
+    ("frames_64qam.cf32", "b", _OFDM, "--modulation 64qam --packet-bytes 110 --code-rate none"),
+)
+SECOND_FRAMES = (
+    ("frames_16qam.npy", "a", "", "--code-rate 3/4 --packet-bytes 110"),
+    ("frames_qpsk.cf32", "b", "--window-len 2", "--modulation qpsk --code-rate 1/2"),
+    ("frames_64qam.npy", "b", _OFDM, "--modulation 64qam --code-rate 5/6"),
 )
 SWEEPS = ("analyze", "simulate", "link")
 
 
-def predicted(model):
+def stored(name):
+    return json.loads((STORED / f"{name}.json").read_text())
+
+
+def second_scenario():
+    return fdgfdm.preset(
+        "field", 2e6, 35, dc_offset=0.01j, node_b={"image_db": -33, "noise_db": -60}
+    )
+
+
+def predicted(path):
     """The self-interference that a saved model expects of own.npy."""
     own = np.load(STORED / "own.npy")
-    canceller = fdgfdm.canceller(STORED / f"model_{model}.json", track=False, realtime=False)
+    canceller = fdgfdm.canceller(path, track=False, realtime=False)
     return (-through(canceller, np.zeros_like(own), own)).astype(np.complex64)
 
 

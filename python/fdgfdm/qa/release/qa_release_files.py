@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 stored open whole, and mean what they meant."""
+"""Files that the releases stored open whole, and mean what they meant."""
 
 import json
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import fdgfdm
 from release import cases
-from release.surface import STORED, stored
+from release.cases import SECOND, STORED, stored
 
 from support import command_json, error_db, through
 
@@ -38,7 +38,7 @@ def test_a_scenario_keeps_every_setting(name):
 @pytest.mark.parametrize("name", cases.MODELS)
 def test_a_model_predicts_what_it_did(name):
     expected = np.load(STORED / "model_predictions.npz")[name]
-    assert error_db(cases.predicted(name), expected) < SAME_DB
+    assert error_db(cases.predicted(STORED / f"model_{name}.json"), expected) < SAME_DB
     path = STORED / f"model_{name}.json"
     model, document = fdgfdm.load_model(path), json.loads(path.read_text())
     for key in ("name", "delay", "own_rms", "si_rms", "peak"):
@@ -51,15 +51,26 @@ def test_the_command_cancels_with_a_stored_model(tmp_path):
     assert command_json("cancel", *flags, cwd=tmp_path)["cancellation_db"] > 90
 
 
-@pytest.mark.parametrize(("file", "node", "both", "sender"), cases.FRAMES)
-def test_frames_are_received_and_sent_as_they_were(tmp_path, file, node, both, sender):
+def test_a_scenario_and_a_model_of_version_2_mean_what_they_meant():
+    assert fdgfdm.load_scenario(SECOND / "scenario.toml")[1] == cases.second_scenario()
+    expected = np.load(SECOND / "model_prediction.npy")
+    assert error_db(cases.predicted(SECOND / "model.json"), expected) < SAME_DB
+
+
+@pytest.mark.parametrize(
+    ("folder", "file", "node", "both", "sender"),
+    [(STORED, *each) for each in cases.FRAMES] + [(SECOND, *each) for each in cases.SECOND_FRAMES],
+)
+def test_frames_are_received_and_sent_as_they_were(tmp_path, folder, file, node, both, sender):
     flags = ("--node", "b" if node == "a" else "a", *both.split(), "-o", "payload.bin")
-    assert command_json("receive", "--rx", STORED / file, *flags, cwd=tmp_path)["complete"]
+    assert command_json("receive", "--rx", folder / file, *flags, cwd=tmp_path)["complete"]
     assert (tmp_path / "payload.bin").read_bytes() == cases.PAYLOAD
 
     flags = f"--node {node} {both} {sender}".split()
     command_json("transmit", "payload.bin", *flags, "-o", file, cwd=tmp_path)
-    assert error_db(cases.samples_in(tmp_path / file), cases.samples_in(STORED / file)) < SAME_DB
+    today, released = (cases.samples_in(each / file) for each in (tmp_path, folder))
+    assert len(today) - len(released) == 2 * ("--window-len 2" in both)  # the last block fades out
+    assert error_db(today[: len(released)], released) < SAME_DB
 
 
 def sweep(name, folder):
@@ -72,6 +83,19 @@ def test_a_sweep_file_gives_the_same_points(tmp_path):
         # A filter file is named by its whole path.
         assert point["rx_filter"].endswith(released.pop("rx_filter"))
         assert {key: point[key] for key in released} == pytest.approx(released, abs=0.01)
+
+
+def test_a_sweep_file_of_version_1_still_means_uncoded_frames(tmp_path):
+    def bit_errors(version):
+        head = f'format = "fdgfdm-sweep"\nversion = {version}\ncommand = "link"\n'
+        rest = '[scenario]\npreset = "awgn"\n[options]\npackets = 2\nmax_packets = 1\n'
+        (tmp_path / "s.toml").write_text(f"{head}{rest}[vary]\nsnr_db = [15]\n")
+        return command_json("sweep", "s.toml", "--workers", 1, cwd=tmp_path)["points"][0][
+            "bit_errors"
+        ]
+
+    assert bit_errors(1) > 100
+    assert bit_errors(2) == 0
 
 
 @pytest.mark.parametrize("name", cases.SWEEPS)

@@ -1,39 +1,21 @@
-"""A flowgraph drawn with release 0.1.0 keeps working. Code is generated and read, and never run."""
+"""A flowgraph drawn with a release keeps working. Code is generated and read, and never run."""
 
 import ast
 import functools
 import inspect
-import re
 import tarfile
 
 import pytest
 import yaml
 from gnuradio import fdgfdm
-from release import surface
-from release.surface import NOW_NONE, STORED, missing, stored
+from release.cases import SECOND, STORED
 
 _OF_GNU_RADIO = ("set_min_output_buffer", "set_max_output_buffer", "set_block_alias")
 
-with tarfile.open(STORED / "examples.tar.xz") as archive:
-    EXAMPLES = {entry.name: archive.extractfile(entry).read() for entry in archive}
-
-
-@pytest.fixture(scope="module")
-def platform():
-    return surface.grc_platform()
-
-
-def test_every_block_keeps_its_id_parameters_options_and_ports(platform):
-    released, today = stored("grc"), surface.grc_blocks(platform)
-    for block, keys in NOW_NONE.items():
-        name = "fdgfdm_" + re.sub(r"\B(?=[A-Z])", "_", block).lower()
-        pattern = rf"^({'|'.join(keys)}): .*"
-        released[name] = [re.sub(pattern, r"\1: raw = None", word) for word in released[name]]
-    for key in [key for key in released if key.endswith(" ports") and key in today]:
-        needed = [port for port in today[key] if "optional" not in port]
-        assert set(needed) <= set(released[key]), f"{key}: an old flowgraph leaves one open"
-        today[key] += [port.removesuffix(" (optional)") for port in today[key]]
-    assert not missing(released, today)
+EXAMPLES = {}
+for release in (STORED, SECOND):
+    with tarfile.open(release / "examples.tar.xz") as archive:
+        EXAMPLES |= {f"{release.name}_{x.name}": archive.extractfile(x).read() for x in archive}
 
 
 def fdgfdm_calls(tree):

@@ -113,7 +113,7 @@ def test_no_helper_thread_starts_when_it_is_switched_off(setting, first, helpers
     script = f"""
 import os, numpy
 from gnuradio.fdgfdm.dsp.core.signals import SOURCE
-from gnuradio.fdgfdm.sweeps import workers
+from gnuradio.fdgfdm.measure.sweeps import workers
 before = len(os.listdir("/proc/self/task"))
 {first}
 recipe = SOURCE.widely_linear(1, 2, 0).widely_linear(3, 4, 0).widely_linear(5, 6, 0)

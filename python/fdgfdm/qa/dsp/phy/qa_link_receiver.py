@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.phy import Receiver, Transmitter
-from gnuradio.fdgfdm.dsp.sim.link_channel import LinkChannel, LinkFaults
+from gnuradio.fdgfdm.dsp.sim.link_channel import LinkChannel
 from link_support import (
     FAULTS,
     FAULTY,
@@ -25,7 +25,7 @@ TWENTY_MS = 307_200
 
 @pytest.mark.parametrize(
     ("scenario", "faults", "delay_after"),
-    [(PUBLISHED, NO_FAULTS, 0), (FAULTY, FAULTS, 0), (FAULTY, replace(FAULTS, loop_delay=0), 80.5)],
+    [(PUBLISHED, NO_FAULTS, 0), (FAULTY, FAULTS, 0), (FAULTY, FAULTS | {"loop_delay": 0}, 80.5)],
     ids=["published", "delay before the mixers", "delay after them"],
 )
 def test_99_percent_arrive_with_27_db(scenario, faults, delay_after):
@@ -69,7 +69,7 @@ def test_fec_delivers_where_a_hundredth_of_the_bits_are_wrong(modulation, snr_db
 
 def test_ten_million_samples_of_noise_or_of_the_own_signal_deliver_nothing():
     own = Transmitter(WAVEFORM, "a").process(payloads(113))
-    leak = LinkChannel(WAVEFORM, PUBLISHED, NO_FAULTS).process(own, 0 * own)
+    leak = LinkChannel(WAVEFORM, PUBLISHED).process(own, 0 * own)
     in_noise, in_echo, untold = (Receiver(WAVEFORM, "a") for _ in range(3))
     for piece in range(20):
         in_noise.process(noise(len(own), seed=piece), own)
@@ -83,7 +83,7 @@ def test_ten_million_samples_of_noise_or_of_the_own_signal_deliver_nothing():
 
 @pytest.mark.parametrize(("si_cfo", "far_cfo", "ppm"), [(0.5, -0.5, -20), (-0.5, 0.5, 20)])
 def test_it_measures_both_carriers_the_clock_and_the_delay(si_cfo, far_cfo, ppm):
-    air = on_air(replace(FAULTY, cfo=si_cfo, desired_cfo=far_cfo), replace(FAULTS, clock_ppm=ppm))
+    air = on_air(replace(FAULTY, cfo=si_cfo, desired_cfo=far_cfo), FAULTS | {"clock_ppm": ppm})
     receiver = Receiver(WAVEFORM, "a")
     cancelled = np.concatenate([receiver.process(air.received, air.own), receiver.finish()])
     status = receiver.status()
@@ -109,8 +109,8 @@ def during(start, stop):
         pytest.param({"shape_own": during(71_000, np.inf)}, id="own starts as a batch ends"),
         pytest.param({"scenario": replace(FAULTY, si_profile_db=(-np.inf,))}, id="no SI"),
         pytest.param({"scenario": replace(FAULTY, si_profile_db=(-70,))}, id="weak SI"),
-        pytest.param({"faults": replace(FAULTS, loop_delay=4000.3)}, id="long delay"),
-        pytest.param({"faults": replace(FAULTS, dc_offset=0.7)}, id="DC"),
+        pytest.param({"faults": FAULTS | {"loop_delay": 4000.3}}, id="long delay"),
+        pytest.param({"faults": FAULTS | {"dc_offset": 0.7}}, id="DC"),
         pytest.param({"waveform": dsp.Waveform(64, 9, cp_len=16, window_len=4)}, id="64x9"),
         pytest.param({"waveform": dsp.Waveform.ofdm(64, cp_len=16)}, id="OFDM"),
     ],
@@ -124,7 +124,7 @@ def test_a_lone_packet_among_silence_is_not_tracked_away():
     own, far = Transmitter(WAVEFORM, "a").process(payloads(40)), Transmitter(WAVEFORM, "b")
     lone = np.pad(far.process(payloads(1)), (100_000, len(own) - 104_455))
     receiver = Receiver(WAVEFORM, "a", passes=1)
-    receiver.process(LinkChannel(WAVEFORM, PUBLISHED, NO_FAULTS).process(own, lone), own)
+    receiver.process(LinkChannel(WAVEFORM, PUBLISHED).process(own, lone), own)
     assert [frame.sinr_db for frame in receiver.take_frames()] == pytest.approx([18], abs=1)
 
 
@@ -221,9 +221,7 @@ def pings(seed):
     random, sender = np.random.default_rng(seed), Transmitter(WAVEFORM, "a")
     bursts = [np.pad(sender.process([b"ping"]), (random.integers(70_000), 0)) for _ in range(30)]
     own = np.concatenate(bursts)
-    channel = LinkChannel(
-        WAVEFORM, QUIET_LOOP, LinkFaults(loop_delay=46.3, distortion_db=-35), seed
-    )
+    channel = LinkChannel(WAVEFORM, replace(QUIET_LOOP, loop_delay=46.3, distortion_db=-35), seed)
     return channel.process(own, 0 * own), own
 
 

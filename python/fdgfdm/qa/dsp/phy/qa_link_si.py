@@ -76,7 +76,7 @@ def test_a_saved_model_serves_another_receiver_and_a_canceller(tmp_path):
     model = fdgfdm.load_model(tmp_path / "m.json")
     # With no search to speak of, only the stored delay can serve.
     assert len(air.delivered(air.receive(model=model, max_delay=0))) == 20
-    out = dsp.Canceller(trained=model).process(air.received, air.own)
+    out = dsp.Canceller(model=model).process(air.received, air.own)
     assert power_db(air.received) - power_db(out[2000:16_000]) > 24
 
 

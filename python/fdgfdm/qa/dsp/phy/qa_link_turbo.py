@@ -5,7 +5,6 @@ import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.fec.ldpc import CODE_RATES
 from gnuradio.fdgfdm.dsp.phy.modes import Mode, capacity_snr_db
-from gnuradio.fdgfdm.dsp.sim.link_channel import LinkFaults
 from gnuradio.fdgfdm.dsp.sim.presets import preset
 from link_support import WAVEFORM, on_air, payloads, white_noise
 
@@ -66,7 +65,7 @@ def test_it_follows_eva_at_300_hz_through_a_frame():
 
 @pytest.mark.parametrize("ppm", [-200, 200])
 def test_long_frames_bear_the_largest_clock_offset(ppm):
-    faults, silent = LinkFaults(clock_ppm=ppm), {"shape_own": np.zeros_like}
+    faults, silent = {"clock_ppm": ppm}, {"shape_own": np.zeros_like}
     assert share_delivered(coded(white_noise(25), "64qam", "3/4", faults=faults, **silent)) == 1
 
 

@@ -167,7 +167,7 @@ def test_a_slip_while_it_trains_in_the_background_is_not_missed(monkeypatch):
     earlier = cancelled((SI + NOISE)[:20_000])[1].model
     may_finish, train_on = threading.Event(), dsp.si.canceller._train
     monkeypatch.setattr(dsp.si.canceller, "_train", lambda *a: may_finish.wait(60) and train_on(*a))
-    canceller = dsp.Canceller("cascade", realtime=True, trained=earlier)
+    canceller = dsp.Canceller(earlier, realtime=True)
     slipped = self_interference(X, 345) + NOISE
     canceller.process(np.concatenate([(SI + NOISE)[:20_000], slipped[20_000:]]), X)
     may_finish.set()
@@ -191,13 +191,13 @@ def test_freeze_holds_the_model_and_retrain_replaces_it():
 def test_a_saved_model_cancels_from_the_first_sample(tmp_path, model):
     received = 1j * (SI + NOISE)[:40_000]
     save_model(tmp_path / "m.json", cancelled(received, X[:40_000], model)[1].model)
-    out, _ = cancelled(received, X, trained=fdgfdm.load_model(tmp_path / "m.json"), track=False)
+    out, _ = cancelled(received, X, model=fdgfdm.load_model(tmp_path / "m.json"), track=False)
     assert power_db(out[:16_000]) < -48.5
 
 
 def test_a_saved_model_is_replaced_when_the_delay_has_changed():
     earlier = cancelled((SI + NOISE)[:20_000])[1].model
-    out, canceller = cancelled((self_interference(X, 165) + NOISE)[:30_000], trained=earlier)
+    out, canceller = cancelled((self_interference(X, 165) + NOISE)[:30_000], model=earlier)
     assert canceller.status()["delay"] == pytest.approx(165, abs=0.2)
     assert power_db(out[16_384:]) < -49
 
@@ -216,7 +216,7 @@ def test_a_version_1_model_file_means_what_the_docs_say(tmp_path):
     (tmp_path / "m.json").write_text(VERSION_1)
     u = np.pad(X[:98] + 0.2 * X[:98].conj(), (2, 0)) / 2
     s = 1j * u * (1 - 0.1 * abs(u))
-    out, _ = cancelled(np.zeros(100), trained=fdgfdm.load_model(tmp_path / "m.json"), track=False)
+    out, _ = cancelled(np.zeros(100), model=fdgfdm.load_model(tmp_path / "m.json"), track=False)
     assert error_db(-out, 3 * (s + 0.1j * s.conj() + 0.5)) < -120
 
 

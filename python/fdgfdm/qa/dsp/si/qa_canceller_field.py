@@ -134,7 +134,7 @@ def test_a_receiver_that_compresses_hard_after_the_channel_is_modelled(smoothnes
     assert power_db(out[LATE]) < -47
     save_model(tmp_path / "m.json", canceller.model)
     stored = fdgfdm.load_model(tmp_path / "m.json")
-    assert power_db(cancelled(received + NOISE, trained=stored, track=False)[0][LATE]) < -47
+    assert power_db(cancelled(received + NOISE, model=stored, track=False)[0][LATE]) < -47
 
 
 def test_a_few_clipped_samples_are_named_if_they_limit():

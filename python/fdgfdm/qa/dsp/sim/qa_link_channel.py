@@ -1,11 +1,8 @@
-import dataclasses
-
 import numpy as np
 import pytest
 from gnuradio import fdgfdm
 from gnuradio.fdgfdm.dsp.core.history import History
 from gnuradio.fdgfdm.dsp.sim.hardware import ClockOffset
-from gnuradio.fdgfdm.dsp.sim.link_channel import LinkFaults
 
 from support import command, command_json, error_db, noise, pieces, power_db, through
 
@@ -18,7 +15,9 @@ def test_a_clock_offset_stretches_a_tone_however_the_stream_is_cut(ppm):
     assert error_db(out[600:], np.exp(2j * (time * (1 - ppm / 1e6) - clock.delay))[600:]) < -50
 
 
-@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(LinkFaults)])
+@pytest.mark.parametrize(
+    "name", ["distortion_db", "dc_offset", "loop_delay", "clock_ppm", "far_delay"]
+)
 @pytest.mark.parametrize("value", [np.nan, "much"])
 def test_the_block_and_the_commands_refuse_a_bad_fault_by_its_name(name, value):
     with pytest.raises(fdgfdm.InputError, match=f"^{name} must be"):

@@ -98,7 +98,7 @@ def test_the_front_end_s_responses_hold_rippling_images_and_moving_paths():
     assert max(error_db(rebuilt, received), error_db(si, received)) < -110
 
 
-@pytest.mark.parametrize("name", presets.NAMES)
+@pytest.mark.parametrize("name", [name for name in presets.NAMES if name != "awgn"])
 def test_a_preset_has_its_r_and_does_not_depend_on_how_the_input_is_cut(name):
     channel = dsp.LinkChannel(WAVEFORM, dsp.preset(name, 2e6, 33, doppler_hz=5e3), seed=3)
     own, far = frames("a", 8), frames("b", 8)

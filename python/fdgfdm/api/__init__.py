@@ -1,1 +1,0 @@
-"""What the commands do, as functions: objects in, typed results out."""

@@ -1,1 +1,0 @@
-"""The canceller and the link on recordings, a piece at a time."""
