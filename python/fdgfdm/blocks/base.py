@@ -154,10 +154,10 @@ class Block(ShortCalls):
 
     def _log_once(self, key: str, complaint: str) -> None:
         """A complaint is logged when it begins, and not again as its figures change."""
-        gist = re.sub(r"[\d.]+", "", complaint)
-        if gist and gist != self._logged.get(key):
+        wording = re.sub(r"[\d.]+", "", complaint)
+        if wording and wording != self._logged.get(key):
             self._log.warn(complaint)
-        self._logged[key] = gist
+        self._logged[key] = wording
 
     def _has_subscribers(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))

@@ -56,7 +56,7 @@ class Corrected:
         self._delays, self._stage = search.delays, ReferenceStage()
         start, stop = max(span.start, span.stop - MEMORY), span.stop
         self._stage.begin_at(start)
-        self._stage.review(self._streams(start, stop, reach=0), start, stop, search)
+        self._stage.update_model(self._streams(start, stop, reach=0), start, stop, search)
 
     def __len__(self) -> int:
         return len(self._channels[0])

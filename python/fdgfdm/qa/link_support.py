@@ -88,8 +88,10 @@ def on_air(
     far_end = Transmitter(waveform, "b", modulation, fec, code_rate=code_rate)
     lead = np.random.default_rng(seed).integers(far_end.frame_len(size))
     far = np.pad(far_end.process(sent), (lead, 700))
-    near_end = Transmitter(waveform, "a", code_rate=code_rate)
-    own = near_end.process(payloads(len(far) // near_end.frame_len(1500) + 1, seed=seed + 1000))
+    near_end = Transmitter(waveform, "a", code_rate=code_rate and "3/4")
+    full = near_end.packets_per_frame(1500)
+    own_count = (len(far) // near_end.frame_len(1500, full) + 1) * full
+    own = near_end.process(payloads(own_count, seed=seed + 1000))
     own = shape_own(own[: len(far)]).astype(np.complex64)
     received = LinkChannel(waveform, replace(scenario, **faults), seed).process(own, far)
     return Air(received, own, sent, PacketCodec(far_end.format), waveform)

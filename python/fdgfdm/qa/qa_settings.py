@@ -38,6 +38,7 @@ VALUES = {
     "window_len": "0 2",
     "peak": "middle start",
     "active_subcarriers": "1,2,3,4 1,2,3,5",
+    "node_b_subcarriers": "1,2,3,4 1,2,3,5",
     "active_subsymbols": "0,1 1,2",
     "preset": " ".join(PRESETS),
     "r_db": "0 20 30",
@@ -67,6 +68,7 @@ VALUES = {
     "distortion_db": "0 -inf -35 -20",
     **dict.fromkeys(("shared_oscillator", "far_faults", "converter_filters"), "false true"),
 }
+WITH_SI = [name for name in PRESETS if name != "awgn"]
 OWN, FAR = 0.2 * noise(2, 1200)
 
 
@@ -95,7 +97,7 @@ def check(result_of, cases):
 
 def frames(waveform, scenario):
     # The rate is written into the recording, and the manual calls it harmless in receive.
-    return [dsp.Transmitter(waveform).process([b"data"]), scenario.samp_rate]
+    return [*(dsp.Transmitter(waveform, n).process([b"data"]) for n in "ab"), scenario.samp_rate]
 
 
 def air(waveform, scenario):
@@ -117,7 +119,13 @@ def closed_forms(waveform, scenario):
 def front_end(waveform, scenario):
     sent = np.sqrt(scenario.symbol_energy) * np.array([OWN, FAR])
     heard = dsp.FrontEnd(waveform, scenario, "rayleigh").process(*sent).received
-    return [heard, waveform.pulse_taps, waveform.symbol_indices, waveform.cp_len]
+    return [
+        heard,
+        waveform.of("b").symbol_indices,
+        waveform.pulse_taps,
+        waveform.symbol_indices,
+        waveform.cp_len,
+    ]
 
 
 # What each command does with its waveform and scenario, and the flags that it needs.
@@ -217,7 +225,7 @@ def test_in_a_block_that_overrides_its_scenario(run, block):
 
     check(
         result_of,
-        cases(PRESETS, keys=sorted(set(SCENARIO_KEYS) & set(inspect.signature(block).parameters))),
+        cases(WITH_SI, keys=sorted(set(SCENARIO_KEYS) & set(inspect.signature(block).parameters))),
     )
 
 
@@ -227,7 +235,7 @@ def test_in_the_budget():
         return [str(dataclasses.replace(found, setup=None))]
 
     defaults = {key: x for key, x in vars(analysis.Setup()).items() if isinstance(x, float)}
-    every = itertools.product(PRESETS[2:], (False, True), defaults)
+    every = itertools.product(WITH_SI[2:], (False, True), defaults)
     check(result_of, [(*case, 0, defaults[case[-1]] + 1) for case in every][:: 1 + 3 * bool(DRAWS)])
 
 
@@ -273,7 +281,7 @@ def test_a_sweep_takes_what_has_an_effect_at_one_point():
     assert len(grid.plan(Study("analyze", {"subsymbols": 3}, vary, ["subsymbols"]))) == 2
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", WITH_SI)
 def test_a_change_replaces_all_that_the_preset_says_of_the_same_thing(preset, tmp_path):
     assert dsp.preset(preset, image_db=-np.inf).images_db == (-np.inf, -np.inf)
     assert dsp.preset(preset, node_b={"image_db": -9}).nodes[1].images_db == (-9, -9)

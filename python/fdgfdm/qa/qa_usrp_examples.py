@@ -35,6 +35,15 @@ def test_the_example_works_and_recovers(install, scripts, start_air, tmp_path, n
     assert ("carry forward" in output) == (name == "09_usrp_measure")
 
 
+def test_a_filter_is_designed_from_what_the_measurement_records(
+    install, scripts, start_air, tmp_path
+):
+    air = start_air()
+    settings = f"FDGFDM_QA_AIR={air.address}", "FDGFDM_QA_MODEL=b210", "QT_QPA_PLATFORM=offscreen"
+    script = scripts["09_usrp_measure"]
+    run_example(install, "09_usrp_measure_recording", script, tmp_path, "env", *settings)
+
+
 @pytest.mark.parametrize(
     ("name", "flags", "words"),
     [

@@ -99,7 +99,7 @@ class _TapStatistics:
     def filter(self, taps: Complex, tap_noise: Real) -> Complex:
         measured = taps.transpose(2, 1, 0)
         noise = tap_noise.T[:, None, :]
-        # A block in which the own symbols hardly show, as before alignment, teaches nothing.
+        # A block in which the own symbols hardly show, as before alignment, is skipped.
         noise_share = tap_noise.sum(axis=1) / (power(taps).mean(axis=1).sum(axis=1) + TINY)
         weights = np.maximum(1 - noise_share, 0) ** 4 * taps.any(axis=(1, 2))
         self._covariance_sum += (measured * weights) @ measured.conj().transpose(0, 2, 1)

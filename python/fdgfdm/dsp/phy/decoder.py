@@ -111,18 +111,18 @@ class Decoding:
         again.result.frames = keep_good(self.result.frames, again.result.frames)
         return again
 
-    def without_far_end(self, surveys: bool = False) -> Samples | None:
+    def without_far_end(self, seeks_impairments: bool = False) -> Samples | None:
         """The batch less its frames, and zero outside them; None if it had none."""
         if (batch := self._batch) is None:
             return None
         extrinsic, self._extrinsic, priors = self._extrinsic, {}, self.far_end.codec.priors
         batch.set_priors({n: priors(h, late - early) for n, (h, early, late) in extrinsic.items()})
-        return batch.subtracted_from(self.si.corrected, surveys)
+        return batch.subtracted_from(self.si.corrected, seeks_impairments)
 
-    def survey_phase_noise(self, without_si: Samples) -> None:
+    def estimate_phase_noise(self, without_si: Samples) -> None:
         """The far end's own, once `without_far_end` has rebuilt its signal."""
         if self._batch:
-            self._batch.survey_phase_noise(without_si)
+            self._batch.estimate_phase_noise(without_si)
 
     def _first_pass(self, cancelled: Cancelled, found: Found) -> None:
         far_end, headers, result = self.far_end, found.headers, self.result

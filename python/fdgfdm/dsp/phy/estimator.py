@@ -85,7 +85,7 @@ class LeastSquares:
         left = np.maximum(errors - energies * _energies(steps), _MIN_LEFT * errors)
         values, weights = old + steps, sums["sent"] * (counts * size) / (left + 1e-36)
 
-        # The preamble's say goes to each frame's first group.
+        # The preamble's estimate is merged into each frame's first group.
         heads = group[firsts]
         preambles = layout.preamble_blocks * layout.power * size / (blocks.noise[firsts] + 1e-36)
         weights = np.where(weights < np.inf, weights, 0) + TINY

@@ -123,7 +123,11 @@ class FrameBatch:
         """In place of `decide`, for a channel that a preamble cannot tell until the frame's end.
 
         Decision-directed: the channel is fitted to the blocks so far, and predicts the next few.
+        Phase noise is not predictable, and so is first taken out by the pilots.
         """
+        self._turn(self.pilot_fits()["gain"])
+        self._fit_carrier()
+        self._detect(cancelled, None)
         frame, bits = self.blocks.frame, self.blocks.bits_per_symbol
         known, step, longest = 0, group_blocks(self._format), self.counts.max()
         share = np.clip(_FADING_MISFIT / fading, *_PREDICTED_SHARES)
@@ -144,8 +148,8 @@ class FrameBatch:
             self._priors = [priors.get(n, old) for n, old in enumerate(self._priors)]
             self._weigh()
 
-    def subtracted_from(self, samples: Samples, surveys: bool) -> Samples:
-        """Fits the carrier and the channel to the symbols, and if it `surveys` the far end's image.
+    def subtracted_from(self, samples: Samples, seeks_impairments: bool) -> Samples:
+        """Fits the carrier and the channel to the symbols, and if it `seeks_impairments`, the image.
 
         Returns what the frames then leave of the samples; zero outside their blocks' windows.
         """
@@ -158,7 +162,7 @@ class FrameBatch:
             sent = self._soft_symbols(self._posterior, self._fits["posterior_variance"])
         self._fit_carrier()
         responses = self._refine(sent)
-        if surveys:
+        if seeks_impairments:
             far_end.image.learn(spectra, responses, self.blocks.spectra)
         self._image = far_end.image.of(spectra)
         self._sent = spectra if self._image is None else spectra + self._image
@@ -178,7 +182,7 @@ class FrameBatch:
         self._detect(cancelled, self._prior)
         self._weigh(with_means)
 
-    def survey_phase_noise(self, without_si: Samples) -> None:
+    def estimate_phase_noise(self, without_si: Samples) -> None:
         """Measures the far end's, on what `subtracted_from` rebuilt."""
         first = max(int(self.windows[1][0]), 0)
         heard, far = (x[first:][:_SPECTRUM_SAMPLES] for x in self._heard_and_rebuilt(without_si))

@@ -22,7 +22,7 @@ _ROUTINE_SPACING, _MOST_BATCHES = 1 << 18, 16
 # While frames fail, or none comes, they back off between these.
 _URGENT_SPACINGS = 1 << 15, 1 << 17
 # A routine update looks this often for impairments that the passes are not following.
-_SURVEY_SPACING = 1 << 21
+_IMPAIRMENT_SEARCH_SPACING = 1 << 21
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
@@ -51,11 +51,20 @@ class UpdateSchedule:
 
     def __init__(self, batch_len: int) -> None:
         self._routine, self._urgent, self._batch_len = Backoff(), Backoff(), batch_len
+        self._is_failing = False
+
+    @property
+    def is_mending(self) -> bool:
+        """Whether every frame fails, and updates have not yet proved useless."""
+        return self._is_failing and not self._urgent.spacing
 
     @property
     def levels_life(self) -> int:
         """For how long a measurement holds: until the next one is overdue."""
         return max(self._routine.spacing, _ROUTINE_SPACING) + max(self._batch_len, 1 << 17)
+
+    def observe(self, result: Decoded) -> None:
+        self._is_failing = bool(result.frames) and not result.good
 
     def hasten(self) -> None:
         self._routine.reset()
@@ -82,7 +91,7 @@ class Learning:
     """The jobs of the learn path, which run one at a time."""
 
     def __init__(self, learner: Learner) -> None:
-        self._learner, self._survey_at = learner, 0
+        self._learner, self._impairment_search_at = learner, 0
 
     @one_blas_thread
     def search(self, decoding: Decoding, search: DelaySearch, decodes_again: bool) -> Lesson:
@@ -105,7 +114,7 @@ class Learning:
 
     @one_blas_thread
     def update(self, decoding: Decoding, is_training: bool, decodes_again: bool) -> Lesson:
-        """If it `decodes_again`, it does so for as long as that teaches something."""
+        """If it `decodes_again`, it does so for as long as the model improves."""
         # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
         with np.errstate(all="ignore"):
             for number in range(_MAX_ROUNDS):
@@ -127,13 +136,19 @@ class Learning:
     def _update(self, decoding: Decoding, is_thorough: bool) -> Lesson:
         si, result, followed = decoding.si, decoding.result, _impairments(decoding)
         span = self._learner.span(si, result.extents, is_thorough)
-        if surveys := is_thorough or not result.all_good or si.stretch.stop >= self._survey_at:
-            self._survey_at = si.stretch.stop + _SURVEY_SPACING
-        residual, less_far = residual_of(decoding, span, surveys)
+        if (
+            seeks_impairments := is_thorough
+            or not result.all_good
+            or si.stretch.stop >= self._impairment_search_at
+        ):
+            self._impairment_search_at = si.stretch.stop + _IMPAIRMENT_SEARCH_SPACING
+        residual, less_far = residual_of(decoding, span, seeks_impairments)
         levels = Levels.of(si, result, residual)
         if not result.frames and (warning := diagnose(decoding.far_end, result)):
             levels = levels._replace(far_end_warning=warning, cancellation_db=None)
-        estimate, share = self._learner.update(si, residual, less_far, is_thorough, surveys)
+        estimate, share = self._learner.update(
+            si, residual, less_far, is_thorough, seeks_impairments
+        )
         has_found = any(np.greater(_impairments(decoding), followed))
         return Lesson(decoding, estimate, levels, max(share, 2 * _WORTH_DECODING * has_found))
 

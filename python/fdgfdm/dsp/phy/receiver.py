@@ -217,12 +217,19 @@ class Receiver(PairedStream):
         search = search._replace(is_lost=search.is_lost and self.reads_ahead)
         return min(self._si_taps, MAX_LEAD) + RUN - min(search.delays.start, 0)
 
+    @property
+    def _is_ahead_of_the_other_paths(self) -> bool:
+        """Further batches would pile up, or fail for want of a model that is on its way."""
+        supervisor, is_lost = self._supervisor, self._supervisor.state is Lock.LOST
+        is_hopeful = supervisor.failed_searches < 2 if is_lost else self._updates.is_mending
+        return len(self._retries) >= _MAX_RETRIES or (supervisor.is_busy and is_hopeful)
+
     def _advance(self) -> Samples | None:
         batches = self._batches
         if self._stored - batches.stop > self._max_lag:
             self._skip_until = self._stored - self._batch_len
             self._forget_before(min(self._skip_until, self._received.stop - 1))
-        if self._held or (self._max_lag == math.inf and len(self._retries) >= _MAX_RETRIES):
+        if self._held or (self._max_lag == math.inf and self._is_ahead_of_the_other_paths):
             return None
         if self._position < self._skip_until:
             return self._skip(min(self._skip_until, self._received.stop))
@@ -340,6 +347,7 @@ class Receiver(PairedStream):
     def _start_learning(self, decoding: Decoding) -> bool:
         supervisor, si, is_held = self._supervisor, decoding.si, decoding is self._held
         position, result = si.stretch.stop, decoding.result
+        self._updates.observe(result)
         is_current = si.estimate is supervisor.model or supervisor.model.mixer is None
         is_training = supervisor.state is Lock.TRAINING and si.is_active
         if supervisor.is_busy or not is_current:
@@ -424,7 +432,7 @@ class Receiver(PairedStream):
         stage, supervisor, stop = self._reference_stage, self._supervisor, start + len(received)
         streams = Streams(self._received, self._reference.until(stop + REACH), own)
         was_used = stage.is_used
-        stage.review(streams, start, stop, supervisor.search_at(stop))
+        stage.update_model(streams, start, stop, supervisor.search_at(stop))
         if stage.is_used and not was_used and supervisor.is_locked:  # its model holds distortion
             supervisor.observe(Fit.BAD, stop)
             supervisor.publish(replace(supervisor.model, model=None))

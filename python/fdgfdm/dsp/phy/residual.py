@@ -19,18 +19,20 @@ _SURE_MARGIN_DB = 5.0
 _SHORT_FRAME_PREAMBLES = 4
 
 
-def residual_of(decoding: Decoding, span: slice, surveys: bool) -> tuple[Residual, Samples]:
+def residual_of(
+    decoding: Decoding, span: slice, seeks_impairments: bool
+) -> tuple[Residual, Samples]:
     """The residual in `span`, and the whole batch less the far end as far as that is known.
 
     A frame with many wrong decisions stays in, as noise: they would hide a model's faults.
-    If it `surveys`, it also looks for the impairments that the passes are not following.
+    If it `seeks_impairments`, it also looks for the impairments that the passes are not following.
     """
     si, result = decoding.si, decoding.result
-    effort = Effort.SURVEY if surveys else Effort.THOROUGH
-    if (less_far := decoding.without_far_end(surveys)) is None:
+    effort = Effort.SEARCH if seeks_impairments else Effort.THOROUGH
+    if (less_far := decoding.without_far_end(seeks_impairments)) is None:
         less_far, far = si.corrected, np.zeros_like(si.corrected)
         residual = (
-            si.cancel_again(less_far, effort).samples if surveys else result.cancelled
+            si.cancel_again(less_far, effort).samples if seeks_impairments else result.cancelled
         ).copy()
     else:
         far, residual = _split(decoding, less_far, effort)
@@ -51,8 +53,8 @@ def _split(decoding: Decoding, less_far: Samples, effort: Effort) -> tuple[Sampl
         preambles = measure_preambles(layout, cleaner, preambles.start, preambles.frequency)
         _take_out_preambles(layout, preambles, si.corrected, less_far)
     without_si = si.cancel_again(less_far, effort).samples
-    if effort is Effort.SURVEY:
-        decoding.survey_phase_noise(without_si)
+    if effort is Effort.SEARCH:
+        decoding.estimate_phase_noise(without_si)
 
     far, residual = np.zeros_like(less_far), result.cancelled.copy()
     for start, _ in result.extents:  # two frames' timings may leave samples between them

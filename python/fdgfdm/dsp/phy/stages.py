@@ -47,7 +47,7 @@ class ReceivedBlocks(NamedTuple):
 
 
 class SoftSymbols(NamedTuple):
-    """What the last pass believes was sent: pilots are exact, and unused cells are 0."""
+    """The last pass's estimate of what was sent: pilots are exact, and unused cells are 0."""
 
     means: Samples
     """(B, M, K)."""

@@ -50,7 +50,7 @@ _MIN_SILENCE = 1024
 class Effort(IntEnum):
     """What a pass follows: what it has had to lately; moving echoes too; or every impairment."""
 
-    QUICK, THOROUGH, SURVEY = range(3)
+    QUICK, THOROUGH, SEARCH = range(3)
 
 
 class Stretch(NamedTuple):
@@ -220,7 +220,7 @@ class SiBatch:
         received, start, tracks = self.stretch.received, self.stretch.start, self.tracks
         if not received.view(np.uint64).all():  # samples that were lost are no drift
             residual = residual * (received != 0)
-        if effort is Effort.SURVEY or start < tracks.tones_until:
+        if effort is Effort.SEARCH or start < tracks.tones_until:
             heard = residual if self.tones is None else residual + self.tones * (residual != 0)
             self.tones = find_tones(heard)
             if self.tones is not None:

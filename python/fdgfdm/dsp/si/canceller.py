@@ -221,7 +221,7 @@ class Canceller(PairedStream):
         supervisor, own_stop = self._supervisor, self._training_own_stop(wide=True)
         wanted = self._tracker is None or self._review(self._tracker) or self._retrain_asked
         adapts = self._tracker is None or self.tracking or self._retrain_asked
-        if self._has_reference and self._reference_stage.review(
+        if self._has_reference and self._reference_stage.update_model(
             self._streams(self._own.until(own_stop), self._position),
             self._position - self._epoch_len,
             self._position,

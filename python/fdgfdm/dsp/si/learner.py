@@ -93,7 +93,7 @@ class Learner:
         residual: Residual,
         less_far: Samples,
         is_thorough: bool,
-        surveys: bool,
+        seeks_impairments: bool,
     ) -> tuple[SiEstimate, float]:
         """The next estimate, and the share of the residual that its changes explain.
 
@@ -119,7 +119,7 @@ class Learner:
                 return self._adopted(estimate, batch, less_far), share + gain
         estimate, gain = self._follow(estimate, batch, span, fitted, left, weights, has_echo)
         # Beside a far end that is not taken out, the phase noise's spectrum is only a rough guess.
-        if surveys or (residual.far.any() and not self._has_seen_far_end):
+        if seeks_impairments or (residual.far.any() and not self._has_seen_far_end):
             estimate = self._surveyed(estimate, batch, less_far)
             self._has_seen_far_end = has_echo and bool(residual.far.any())
         return estimate, share + gain

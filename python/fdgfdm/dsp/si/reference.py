@@ -56,7 +56,7 @@ class ReferenceStage:
             report["warning"] = f"going on without the reference ({self._state}): {self._cause}"
         return report
 
-    def review(
+    def update_model(
         self, streams: Streams, start: int, stop: int, search: DelaySearch, adapt: bool = True
     ) -> bool:
         """Checks these samples, and fits if that is due. Returns whether the correction changed."""

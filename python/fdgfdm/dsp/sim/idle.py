@@ -31,6 +31,12 @@ _NEEDS: dict[str, tuple[Callable[[Scenario], bool], str]] = {
     "k_factor_db": (_takes_k_factor, "on a first path that has a K-factor of its own"),
     "doppler_hz": (lambda node: _fades(node, "desired"), "when all the far end's paths are fixed"),
     "si_doppler_hz": (lambda node: _fades(node, "si"), "when the SI has no echo that can move"),
+    "si_level_db": (lambda node: node.si_power > 0 or node.si_level_db == -math.inf, "without SI"),
+    "loop_delay": (lambda node: node.si_power > 0, "without SI"),
+    "distortion_db": (
+        lambda node: node.si_power > 0 or node.far_faults,
+        "without SI or far_faults",
+    ),
     "image_ripple_db": (lambda node: max(node.images_db) > -math.inf, "without an image"),
 }
 

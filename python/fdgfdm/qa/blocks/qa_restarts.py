@@ -126,9 +126,11 @@ def test_packets_flow_again_within_20_ms_and_the_pause_is_no_gap(interrupt, air,
         recovered = at_break[0] + TWENTY_MS
         wait_until(lambda: frames[-1].position > recovered + 200_000)
     later = [frame for frame in frames if frame.position > recovered]
-    assert len(later) > 40
-    assert all(frame.crc_ok and frame.payload == sent[frame.header.sequence % 7] for frame in later)
-    assert set(np.diff([frame.header.sequence for frame in later])) == {1}
+    assert all(frame.crc_ok for frame in later)
+    packets = [packet for frame in later for packet in frame.packets]
+    assert len(packets) > 30  # of 5720 samples each
+    assert all(payload == sent[sequence % 7] for sequence, payload in packets)
+    assert set(np.diff([sequence for sequence, _ in packets])) == {1}
     assert receiver.status()["gaps"] == 0
 
 

@@ -21,7 +21,8 @@ def station(tmp_path_factory):
     (folder / "data.bin").write_bytes(DATA)
     (folder / "start.bin").write_bytes(DATA[:20_000])
     for node, name, packets in (("a", "start.bin", 14), ("b", "data.bin", 27)):
-        sent = command_json("transmit", name, "--node", node, "-o", f"{node}.npy", cwd=folder)
+        flags = ("--node", node, "--code-rate", "none", "-o", f"{node}.npy")
+        sent = command_json("transmit", name, *flags, cwd=folder)
         assert (sent["packets"], sent["bits_per_sample"] > 2.6) == (packets, True)
     own, far = np.load(folder / "a.npy"), np.load(folder / "b.npy")
     own = np.pad(own, (0, len(far) - len(own)))
@@ -35,6 +36,19 @@ def test_a_file_crosses_whole(station):
     assert (result["packets_ok"], result["complete"], result["lost_sequences"]) == (27, True, [])
     assert result["sinr_db"] > 27
     assert (folder / "got.bin").read_bytes() == DATA
+
+
+def test_ldpc_at_three_quarters_is_the_default_and_fec_takes_its_place(tmp_path):
+    (tmp_path / "data.bin").write_bytes(DATA[:500])
+    for flags, code in (((), ("3/4", False)), (("--fec",), (None, True))):
+        command_json("transmit", "data.bin", "--node", "b", *flags, "-o", "rx.npy", cwd=tmp_path)
+        (mode,) = command_json(*RECEIVE[:3], *RECEIVE[5:], cwd=tmp_path)["modes"]
+        assert (mode["code_rate"], mode["fec"]) == code
+
+
+def test_64qam_arrives_where_a_cold_clock_estimate_looks_like_fading():
+    scenario = fdgfdm.Scenario(si_profile_db=(-np.inf,), noise_db=-70)
+    assert fdgfdm.link(WAVEFORM, scenario, modulation="64qam", packets=16, seed=4).packets_ok == 32
 
 
 def test_a_coded_file_crosses_the_field_with_the_si_40_db_above_it(tmp_path):
@@ -203,7 +217,9 @@ def test_nothing_to_receive_exits_1_and_leaves_an_earlier_output(station, sample
 def test_a_file_played_twice_arrives_once_and_another_is_kept_apart(station, tmp_path):
     folder, _ = station
     (tmp_path / "other.bin").write_bytes(DATA[:5000:-1])
-    command_json("transmit", "other.bin", "--node", "b", "-o", "other.npy", cwd=tmp_path)
+    command_json(
+        "transmit", "other.bin", "--node=b", "--code-rate=none", "-o", "other.npy", cwd=tmp_path
+    )
     played = np.load(folder / "b.npy")
     heard = np.concatenate([played[:30_000], played, played, np.load(tmp_path / "other.npy")])
     np.save(tmp_path / "rx.npy", heard + 1e-3 * noise(len(heard)))
@@ -224,7 +240,7 @@ def test_full_duplex_carries_nearly_twice_as_much_under_every_fault():
     )
     assert result["packet_loss"] <= 0.01
     assert result["throughput_gain"] >= 1.9
-    assert result["half_duplex"]["bits_per_sample"] == pytest.approx(12000 / 4455, rel=0.02)
+    assert result["half_duplex"]["bits_per_sample"] == pytest.approx(36000 / 17160, rel=0.02)
     # 0.37 of GFDM's spacing is 1.85 of OFDM's.
     assert "177.6 kHz off" in result["not_run"]["ofdm"]
 
@@ -238,7 +254,18 @@ def test_ofdm_on_the_same_block_ties(flags):
 
 def test_link_names_the_bytes_that_a_file_lacks(tmp_path):
     (tmp_path / "data.bin").write_bytes(DATA)
-    flags = ("--file-a", "data.bin", "--packets", 2, "--noise-db", -68.5, "-o", "out")
+    flags = (
+        "--file-a",
+        "data.bin",
+        "--packets",
+        2,
+        "--noise-db",
+        -68.5,
+        "--code-rate",
+        "none",
+        "-o",
+        "out",
+    )
     report = command_json("link", *flags, cwd=tmp_path)["files"]["from_a"]
     expected = bytearray(DATA)
     for start, stop in report["missing_ranges"]:

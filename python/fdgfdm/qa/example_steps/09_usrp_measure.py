@@ -1,4 +1,3 @@
-from radio_steps import design_from_the_recording
 from radio_usrp_steps import DEVICE, RX_GAIN, TX_GAIN, after, air, recovers
 from virtual_air import LOOP_DELAY
 
@@ -17,5 +16,4 @@ def steps(tb):
     found = tb.gains.status()
     assert found["tx_gain_db"] == air.radio()["highest_tx_gain_db"] == TX_GAIN, found
     assert abs(found["rx_gain_db"] - RX_GAIN) <= 4, found
-    yield from design_from_the_recording(tb)
     yield from recovers(tb.canceller.status, works)

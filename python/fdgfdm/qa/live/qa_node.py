@@ -203,7 +203,7 @@ def test_a_tun_device_carries_only_ip(start, tmp_path):
         (("air", "--address", "ipc://kept"), "not a socket"),
         (("air", "--address", "52000"), "not an address"),
         (("air", "--address", "ipc://none", "--inject", "a"), "not like"),
-        (("air", "--address", "ipc://none", "--status", "--r-db", 30), "change no setting"),
+        (("air", "--address", "ipc://none", "--status", "--r-db", 30), "no flag but --address"),
         (node("a", "--model", "missing"), "missing"),
         (node("a", "--tun", "fd0", "--send", "kept"), "choose one"),
         (node("a", "--send", "missing"), "missing"),

@@ -44,7 +44,7 @@ class Trial(RadioLink):
 @pytest.mark.parametrize("code_rate", [None, "3/4"])
 def test_two_nodes_carry_a_file_each_way(code_rate):
     trial = Trial(packets=40, code_rate=code_rate)
-    trial.run_for(350_000)
+    trial.run_until(lambda: all(x.status()["packets_ok"] >= 40 for x in trial.receivers.values()))
     for node, far in ("ab", "ba"):
         carried = b"".join(each.payload for frame in trial.arrivals[node] for each in frame.packets)
         assert carried == b"".join(packet(far, sequence) for sequence in range(40))

@@ -122,7 +122,11 @@ def test_two_workers_give_the_same_file_though_one_is_killed(tmp_path, midway, o
     os.kill(children(process)[0], signal.SIGKILL)
     assert "a worker died" in process.communicate(timeout=TIME_LIMIT_S)[1]
     assert (tmp_path / "sweep.csv").read_text() == one_worker_csv
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["sweep.csv", "sweep.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "sweep.csv",
+        "sweep.csv.journal",
+        "sweep.png",
+    ]
 
 
 def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(

@@ -121,7 +121,8 @@ def test_every_packet_arrives(settings):
 
 
 def test_a_lone_packet_among_silence_is_not_tracked_away():
-    own, far = Transmitter(WAVEFORM, "a").process(payloads(40)), Transmitter(WAVEFORM, "b")
+    near, far = (Transmitter(WAVEFORM, node, code_rate=None) for node in "ab")
+    own = near.process(payloads(40))
     lone = np.pad(far.process(payloads(1)), (100_000, len(own) - 104_455))
     receiver = Receiver(WAVEFORM, "a", passes=1)
     receiver.process(LinkChannel(WAVEFORM, PUBLISHED).process(own, lone), own)
@@ -265,8 +266,10 @@ def test_a_latency_too_short_for_the_search_is_refused():
 
 def test_short_frames_in_step_with_the_own_ones_are_not_taken_for_an_echo():
     sent = payloads(20, 200)
-    far = np.pad(Transmitter(WAVEFORM, "b").process(sent), (1000, 900))
-    own = np.pad(Transmitter(WAVEFORM, "a").process(payloads(20, 200, seed=1)), (0, 1900))
+    far = np.pad(Transmitter(WAVEFORM, "b", code_rate=None).process(sent), (1000, 900))
+    own = np.pad(
+        Transmitter(WAVEFORM, "a", code_rate=None).process(payloads(20, 200, seed=1)), (0, 1900)
+    )
     received = LinkChannel(WAVEFORM, PUBLISHED).process(own, far)
     air = on_air(count=1).changed(received=received, own=own, sent=sent)
     assert len(air.delivered(air.receive())) == 20
@@ -275,8 +278,10 @@ def test_short_frames_in_step_with_the_own_ones_are_not_taken_for_an_echo():
 @pytest.mark.parametrize("seed", range(2))
 def test_short_frames_whose_blocks_meet_only_the_own_preambles_do_as_well_as_long_ones(seed):
     sent = payloads(100, 16)
-    far = np.pad(Transmitter(WAVEFORM, "b").process(sent), (1000, 1200))
-    own = np.pad(Transmitter(WAVEFORM, "a").process(payloads(100, 16, seed=1)), (0, 2200))
+    far = np.pad(Transmitter(WAVEFORM, "b", code_rate=None).process(sent), (1000, 1200))
+    own = np.pad(
+        Transmitter(WAVEFORM, "a", code_rate=None).process(payloads(100, 16, seed=1)), (0, 2200)
+    )
     received = LinkChannel(WAVEFORM, PUBLISHED, seed=seed).process(own, far)
     air = on_air(count=1).changed(received=received, own=own, sent=sent)
     assert len(air.delivered(frames := air.receive())) == 100
