@@ -11,6 +11,8 @@ from ..dsp import InputError
 from ..dsp.core import checks
 from ..dsp.core.paired import MAX_OWN_HISTORY
 
+WAITING_RADIO = pmt.intern("fdgfdm.radio_source")
+"""The source id in the tags of a radio whose clock waits for TX samples."""
 # UHD's event codes, and the counter for each. "burst_ack" is no fault.
 _TX_COUNTERS = {
     "underflow": "underflows",

@@ -12,7 +12,7 @@ from ..dsp import InputError
 from ..dsp.core import checks
 from .base import Block, Buffers
 from .internals import wake_promptly
-from .radio_events import time_of
+from .radio_events import WAITING_RADIO, time_of
 from .virtual_radio import VirtualRadio
 
 _EVENT_CODES = {"underflow": "underflow", "late_packet": "time_error"}
@@ -208,7 +208,8 @@ class radio_source(_RadioBlock):
             ("rx_freq", pmt.from_double(self._center_freq)),
         ):
             for port in range(len(self._device.rx_gains)):
-                self.add_item_tag(port, self.nitems_written(0), pmt.intern(key), value)
+                offset = self.nitems_written(0)
+                self.add_item_tag(port, offset, pmt.intern(key), value, WAITING_RADIO)
 
     def _on_fault(self, message: Any) -> None:
         self._radio.inject(str(pmt.cdr(message) if pmt.is_pair(message) else message), self._node)

@@ -26,7 +26,7 @@ from .base import Block, Buffers, payload_of
 from .burst import State
 from .internals import enlarge_input_buffers, samples_pdu, to_pdu
 from .load_meter import LoadMeter, TimedExecutor
-from .radio_events import LOGGED_STALL_S, MOST_WAITING_FAULTS, STALL_S, stall_cause
+from .radio_events import LOGGED_STALL_S, MOST_WAITING_FAULTS, STALL_S, WAITING_RADIO, stall_cause
 from .station_timing import StationTiming
 from .tags import HeldTags, tags_on
 
@@ -109,6 +109,7 @@ class station(Block, gr.basic_block):
         self.radio = StationTiming(samp_rate, self.lead_samples)
         self._load, self._busy_s = LoadMeter(samp_rate), 0.0
         self._received = self._refused = 0
+        self._radio_waits = False
         self._worked_at: float | None = None
         self._pending, self._tags = NO_SAMPLES, HeldTags()
         self._stopping, self._unlocked = threading.Event(), threading.Condition(self._lock)
@@ -227,6 +228,7 @@ class station(Block, gr.basic_block):
         tags = tags_on(self, count) if self._is_timed else []
         count = min((tag.offset - offset for tag in tags if tag.offset > offset), default=count)
         due = [tag for tag in tags if tag.offset == offset]
+        self._radio_waits |= any(pmt.eq(tag.srcid, WAITING_RADIO) for tag in due)
         for _, lost in radio.gaps(due, self._received - offset):
             self._station.mark_gap(max(lost, 0))
         if radio.keeps_time:
@@ -234,7 +236,9 @@ class station(Block, gr.basic_block):
         tx = self._station.process(*(samples[:count] for samples in inputs))
         if radio.keeps_time:
             tx = tx[max(radio.stop - radio.position(offset) - self.lead_samples, 0) :]
-            for samples, marks in radio.cut(tx, self._station.is_half_duplex):
+            # A radio that waits for samples would stand still in a silent slot without them.
+            has_slots = self._station.is_half_duplex and not self._radio_waits
+            for samples, marks in radio.cut(tx, has_slots):
                 self._queue(samples, **marks)
         else:
             self._queue(tx)

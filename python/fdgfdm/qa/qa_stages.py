@@ -15,12 +15,13 @@ from support import command_json, noise, refusal, through
 
 # A roll-off at which the matched filter's own interference loses every packet of 16-QAM.
 WIDE = dsp.Waveform(rolloff=0.3)
-LINK = ("--rolloff", 0.3, "--noise-db", -85, "--packets", 4)
+LINK = ("--rolloff", 0.3, "--noise-db", -85, "--packets", 4, "--code-rate", "none")
 PLAIN, CANCELLING = "mine:MatchedFilter", "mine:CancellingMatchedFilter"
 
 
 def lone_frame(payload=b"one packet" * 50, modulation="16qam", fec=False, noise_rms=0.01):
-    samples = np.pad(dsp.Transmitter(WAVEFORM, "b", modulation, fec).process([payload]), 500)
+    sender = dsp.Transmitter(WAVEFORM, "b", modulation, fec, code_rate=None)
+    samples = np.pad(sender.process([payload]), 500)
     return samples + noise(len(samples)) * np.float32(noise_rms)
 
 

@@ -11,7 +11,7 @@ from support import power_db
 @cache
 def field(samp_rate, r_db, count, mode=None, seed=0, cable=()):
     """Received, own and reference samples, and what the far end sent in that `mode`, if any."""
-    near_end = dsp.Transmitter(WAVEFORM, "a")
+    near_end = dsp.Transmitter(WAVEFORM, "a", code_rate=None)
     own = near_end.process(payloads(count // near_end.frame_len(1500) + 1, seed=99))[:count]
     far, sent = 0 * own, []
     if mode:

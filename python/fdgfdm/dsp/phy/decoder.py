@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _WORTH_A_PASS, _WORTH_A_RETRY = 0.7, 0.98
 # By how much the passes lower the SINR that a mode needs, if the SI's phase is all of the noise.
 _TURBO_GAIN_DB = 2.0
 _CLOCK_STEPS = 6
+# A clock estimate that was off by this much at a frame's end may have looked like fading.
+_FADING_CLOCK_SAMPLES = 0.05
 # The quantile of the blocks that stands for them: the own node may send for only part of a batch.
 _NOISY_BLOCKS = 0.9
 
@@ -135,13 +138,16 @@ class Decoding:
             for header in headers
         ]
         self._learn_clock(cancelled, found, layouts)
-        batch = FrameBatch(far_end, cancelled, found.preambles, found.responses, layouts)
+        detect = partial(FrameBatch, far_end, cancelled, found.preambles, found.responses, layouts)
         is_old = any(header.version == 1 for header in headers)
-        batch.decide(with_means=is_old)
-        result.clock_change = batch.update_clock() * (not batch.fading)
+        (batch := detect()).decide(with_means=is_old)
+        clock_change = batch.update_clock()
+        if batch.fading and clock_change > _FADING_CLOCK_SAMPLES:
+            (batch := detect()).decide(with_means=is_old)
+        elif not batch.fading:
+            result.clock_change = clock_change
         if fading := batch.fading:
-            batch = FrameBatch(far_end, cancelled, found.preambles, found.responses, layouts)
-            batch.decide_while_fading(cancelled, fading)
+            (batch := detect()).decide_while_fading(cancelled, fading)
         self._batch, last_error = batch, math.inf
         for _ in range(min(self._passes_left, _SURE_PASSES - 1) * is_old):
             if (error := _noisy_value(batch.errors)) > _WORTH_A_PASS * last_error:

@@ -123,11 +123,7 @@ class FrameBatch:
         """In place of `decide`, for a channel that a preamble cannot tell until the frame's end.
 
         Decision-directed: the channel is fitted to the blocks so far, and predicts the next few.
-        Phase noise is not predictable, and so is first taken out by the pilots.
         """
-        self._turn(self.pilot_fits()["gain"])
-        self._fit_carrier()
-        self._detect(cancelled, None)
         frame, bits = self.blocks.frame, self.blocks.bits_per_symbol
         known, step, longest = 0, group_blocks(self._format), self.counts.max()
         share = np.clip(_FADING_MISFIT / fading, *_PREDICTED_SHARES)
@@ -149,7 +145,7 @@ class FrameBatch:
             self._weigh()
 
     def subtracted_from(self, samples: Samples, seeks_impairments: bool) -> Samples:
-        """Fits the carrier and the channel to the symbols, and if it `seeks_impairments`, the image.
+        """Fits the carrier and the channel to the symbols; if it `seeks_impairments`, the image.
 
         Returns what the frames then leave of the samples; zero outside their blocks' windows.
         """

@@ -184,7 +184,9 @@ class Scenario:
         """What node a has and sees, and what node b does."""
         opposite = {key: -x for key in ("clock_ppm", "desired_cfo_hz") if (x := getattr(self, key))}
         if self.desired_cfo is not None:  # what the two carriers differ by changes its sign
-            opposite["desired_cfo"] = 2 * self.cfo - self.desired_cfo
+            opposite["desired_cfo"] = (
+                self.cfo - self.desired_cfo + dict(self.node_b).get("cfo", self.cfo)
+            )
         return replace(self, node_b=()), replace(self, **opposite | dict(self.node_b), node_b=())
 
     @property

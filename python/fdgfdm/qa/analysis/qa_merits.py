@@ -35,9 +35,9 @@ def test_the_emission_is_what_a_spectrum_analyser_shows(waveform):
 
 def test_waveforms_that_fill_one_band_are_judged_over_one_band():
     gfdm = Waveform(active_subcarriers=IN_USE)
-    ofdm, scenario = ofdm_on_same_block(gfdm, Scenario(desired_cfo=0.1, node_b={"cfo": -0.1}))
+    ofdm, scenario = ofdm_on_same_block(gfdm, Scenario(desired_cfo=0.1, node_b={"cfo": -0.2}))
     assert (ofdm.samples_per_block, ofdm.symbols_per_block) == (165, gfdm.symbols_per_block)
-    assert [node.cfos for node in scenario.nodes] == [(1, 0.5), (-0.5, 0.5)]
+    assert [node.cfos for node in scenario.nodes] == [(1, 0.5), (-1, -0.5)]
     for waveform in (gfdm, ofdm):
         assert merits.oob_emission_db(waveform) == pytest.approx(emission_db(waveform), abs=0.2)
 

@@ -47,7 +47,7 @@ def test_the_link_carries_what_is_predicted_to_within_a_mode(
     assert faster.packets_ok < 0.9 * faster.packets_sent
 
 
-@pytest.mark.parametrize(("samp_rate", "starts"), [(1e6, False), (2e6, True)])
+@pytest.mark.parametrize(("samp_rate", "starts"), [(5e5, False), (1e6, True)])
 def test_a_rate_is_promised_only_where_the_link_starts(samp_rate, starts):
     found = fdgfdm.budget(radio="pluto", samp_rate=samp_rate)
     scenario = fdgfdm.preset("pluto", samp_rate)

@@ -241,8 +241,7 @@ def test_full_duplex_carries_nearly_twice_as_much_under_every_fault():
     assert result["packet_loss"] <= 0.01
     assert result["throughput_gain"] >= 1.9
     assert result["half_duplex"]["bits_per_sample"] == pytest.approx(36000 / 17160, rel=0.02)
-    # 0.37 of GFDM's spacing is 1.85 of OFDM's.
-    assert "177.6 kHz off" in result["not_run"]["ofdm"]
+    assert result["ofdm"]["packet_loss"] <= 0.01
 
 
 @pytest.mark.parametrize("flags", ["", "--subsymbols 3 --cp-len 40 --cfo -0.3 --code-rate 3/4"])

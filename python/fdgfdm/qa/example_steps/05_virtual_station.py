@@ -14,8 +14,9 @@ def steps(tb):
     yield lambda: tb.spectra.nitems_read(0) > 0
     yield from exchange_once(tb, tb.radio, datagrams)
     tb.set_duplex_mode("half")
-    yield lambda: carries("half", 1e6)
-    tb.set_duplex_mode("auto")
+    yield lambda: carries("half", 1e6) and not carries("half", 2e6)
+    tb.set_duplex_mode("full")
     yield lambda: carries("full", 2e6)
-    tb.set_r_db(55)
-    yield lambda: carries("half", 2e5) and tb.panel.status()["r_db"] > 50
+    tb.set_duplex_mode("auto")
+    tb.set_r_db(50)
+    yield lambda: carries("half", 2e5) and tb.panel.status()["r_db"] > 45

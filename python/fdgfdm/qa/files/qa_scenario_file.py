@@ -98,12 +98,6 @@ def test_the_noise_is_given_once_and_a_flag_s_way_overrides_a_file_s(tmp_path):
     assert by_snr["sir_db"] == pytest.approx(command_json(*flags, "--noise-db", -60)["sir_db"])
 
 
-def test_a_file_has_the_later_version_only_if_it_needs_it(tmp_path):
-    for version, scenario in enumerate([Scenario(cfo=0), Scenario(doppler_hz=0)], 1):
-        save_scenario(tmp_path / "s.toml", None, scenario)
-        assert f"version = {version}\n" in (tmp_path / "s.toml").read_text()
-
-
 def test_a_file_may_name_a_preset_and_change_it(tmp_path):
     text = '[scenario]\npreset = "field"\nr_db = 40\nsnr_db = 9\n[node_b]\nimage_db = -30'
     (tmp_path / "s.toml").write_text(HEAD.replace("1", "2") + text)

@@ -38,7 +38,7 @@ def test_a_sweep_takes_objects_arrays_and_taps(tmp_path):
     ]
     assert table["sir_db"] == pytest.approx(expected, abs=1e-3)
     assert table["si_profile_db"][-1] == profiles[-1]
-    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv", "out.csv.journal"]
     frame = pytest.importorskip("pandas").DataFrame(table)
     assert frame.groupby("cfo").sir_db.count().tolist() == [2, 2, 2]
 

@@ -12,7 +12,7 @@ from support import command_json, noise, refusal
 
 def leaky(leak_db, count=200_000):
     """A band of a fifth of the rate, and a weaker one above it."""
-    taps = signal.firwin(401, 0.19, window=("kaiser", 12))
+    taps = signal.firwin(401, 0.17, window=("kaiser", 12))
     inside, beside = (signal.lfilter(taps, 1, noise(count, seed=n)) for n in range(2))
     turn = np.exp(0.4j * np.pi * np.arange(count))
     return (inside + 10 ** (leak_db / 20) * beside * turn).astype(np.complex64)
@@ -32,7 +32,7 @@ def test_a_recordings_figures_agree_with_welch_and_with_gaussian_peaks(tmp_path,
     assert found["aclr_db"] == pytest.approx(expected_db, abs=0.2)
     assert found["aclr_db"] == pytest.approx(-leak_db, abs=0.3)
     assert found["papr_db"] == pytest.approx(10 * np.log10(np.log(1e4)), abs=0.5)
-    assert leak_db > -30 or found["occupied_hz"] == pytest.approx(0.94e6, rel=0.02)
+    assert leak_db > -30 or found["occupied_hz"] == pytest.approx(0.845e6, rel=0.02)
 
 
 @pytest.mark.parametrize(("limit_db", "holds"), [(-40, True), (-50, False)])
@@ -56,7 +56,8 @@ def test_whole_frames_leak_within_3_db_of_their_data_blocks_and_arrive(waveform)
     waveform, sender = with_guards(waveform), dsp.Transmitter(waveform, "b")
     frames = np.concatenate([np.pad(sender.process([x]), 3000) for x in payloads(12)])
     blocks = dsp.Modulator(waveform).process(dsp.SymbolSource(waveform).generate(400))
-    edge = (max(waveform.active_subcarriers) + 2) / waveform.subcarriers
+    edge = np.fft.fftfreq(waveform.subcarriers)[waveform.subcarrier_indices].max()
+    edge += 2 / waveform.subcarriers
     assert welch_db(frames, edge, 0.5) < welch_db(blocks, edge, 0.5) + 3
     receiver = dsp.Receiver(waveform, "a")
     receiver.process(frames + 1e-3 * noise(len(frames)), 0 * frames)

@@ -17,6 +17,7 @@ SHORT = (
     "--max-packets=70",
     "--half-duplex",
 )
+UNCODED = (*SHORT, "--code-rate=none")
 
 
 def test_every_option_of_the_link_can_vary():
@@ -27,7 +28,14 @@ def test_every_option_of_the_link_can_vary():
 def test_a_point_stops_at_its_target_and_any_workers_give_the_same_numbers(tmp_path):
     one, two = (
         command_json(
-            "sweep", "link", "--vary", "noise_db=-90,-60,-20", *SHORT, "--workers", n, cwd=tmp_path
+            "sweep",
+            "link",
+            "--vary",
+            "noise_db=-90,-60,-20",
+            *UNCODED,
+            "--workers",
+            n,
+            cwd=tmp_path,
         )["points"]
         for n in (1, 2)
     )

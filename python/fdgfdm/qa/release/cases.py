@@ -1,6 +1,7 @@
 """What the stored files were made from, shared by `record.py` and the tests."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,9 +54,8 @@ def stored(name):
 
 
 def second_scenario():
-    return fdgfdm.preset(
-        "field", 2e6, 35, dc_offset=0.01j, node_b={"image_db": -33, "noise_db": -60}
-    )
+    field = fdgfdm.preset("field", 2e6, 35, dc_offset=0.01j)
+    return replace(field, node_b={"image_db": -33, "noise_db": -60})
 
 
 def predicted(path):

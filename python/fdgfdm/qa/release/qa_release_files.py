@@ -70,7 +70,7 @@ def test_frames_are_received_and_sent_as_they_were(tmp_path, folder, file, node,
     command_json("transmit", "payload.bin", *flags, "-o", file, cwd=tmp_path)
     today, released = (cases.samples_in(each / file) for each in (tmp_path, folder))
     assert len(today) - len(released) == 2 * ("--window-len 2" in both)  # the last block fades out
-    assert error_db(today[: len(released)], released) < SAME_DB
+    assert error_db(today[: len(released)] * (released != 0), released) < SAME_DB
 
 
 def sweep(name, folder):

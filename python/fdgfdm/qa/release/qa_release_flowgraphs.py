@@ -33,7 +33,7 @@ def fdgfdm_calls(tree):
         for target in node.targets
     }
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        keywords = {keyword.arg: None for keyword in call.keywords}
+        keywords = {keyword.arg: None for keyword in call.keywords if keyword.arg}
         if function := public(call.func):
             yield function, call.args, keywords
         elif isinstance(call.func, ast.Attribute):

@@ -36,7 +36,7 @@ def test_crystals_30_ppm_apart_give_a_link():
 @pytest.mark.parametrize("offset_hz", [-72e3, 72e3])
 def test_any_waveform_is_found_72_khz_off(size, offset_hz):
     waveform = dsp.Waveform(*size)
-    far = np.pad(dsp.Transmitter(waveform, "b", "qpsk").process([b"far"]), 3000)
+    far = np.pad(dsp.Transmitter(waveform, "b", "qpsk", code_rate=None).process([b"far"]), 3000)
     turned = far * np.exp(2j * np.pi * offset_hz / RATE * np.arange(len(far)))
     receiver = dsp.Receiver(waveform)
     receiver.process(turned + 0.02 * noise(len(far)), ())
@@ -81,4 +81,4 @@ def test_a_receiver_finds_only_its_own_link(link_id):
     )
     receiver.process(far + 1e-3 * noise(len(far)), ())
     receiver.finish()
-    assert [frame.payload for frame in receiver.take_frames()] == [b"%d" % link_id]
+    assert [frame.packets for frame in receiver.take_frames()] == [[(0, b"%d" % link_id)]]

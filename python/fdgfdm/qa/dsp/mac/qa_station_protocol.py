@@ -127,4 +127,4 @@ def test_a_header_that_claims_more_than_comes_before_the_next_is_not_followed():
     rx = np.pad(np.concatenate([lies, transmitter.process([b"true"])]), 300)
     receiver.process(rx + 1e-3 * noise(len(rx)), ())
     receiver.finish()
-    assert [frame.payload for frame in receiver.take_frames()] == [b"true"]
+    assert [frame.packets for frame in receiver.take_frames()] == [[(0, b"true")]]

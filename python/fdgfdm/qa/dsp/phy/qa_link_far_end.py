@@ -21,7 +21,7 @@ IN_BAND = np.flatnonzero(FORMAT.preamble_spectrum)
 
 
 def frames(node, count=10):
-    samples = dsp.Transmitter(WAVEFORM, node, rms=0.1).process(payloads(count, 100))
+    samples = dsp.Transmitter(WAVEFORM, node, rms=0.1, code_rate=None).process(payloads(count, 100))
     return samples * 10 * FORMAT.power**0.5
 
 
@@ -85,7 +85,7 @@ def test_the_equaliser_undoes_channel_carrier_and_delay_and_subtraction_redoes_t
     batch = batch_of(samples, far_end)
     assert error_db(batch.means, grids) < -45
     batch.decide()
-    residual = batch.subtracted_from(samples, surveys=False)
+    residual = batch.subtracted_from(samples, seeks_impairments=False)
     assert np.count_nonzero(residual) == pytest.approx(11 * 160, abs=5)
     assert power_db(residual) < -75
 
@@ -97,7 +97,7 @@ def test_decisions_mend_the_channel_and_the_carrier(vector_path):
     )
     batch.decide()
     first_db = error_db(batch.means, grids)
-    batch.subtracted_from(samples, surveys=False)
+    batch.subtracted_from(samples, seeks_impairments=False)
     batch.decide_again(without_si(samples), follows_phase=False, with_means=True)
     assert error_db(batch.means, grids) < first_db - 12
     assert batch.windows[-1] == pytest.approx(0.02, abs=6e-5)

@@ -60,7 +60,9 @@ def test_a_frame_of_version_1_is_what_the_manual_says(vector_path):
     shift = 8 * (sequence * 1237 % 4099)
     bits = np.pad(np.unpackbits(checked), (0, 384)) ^ stream("payload", shift + 504)[shift:]
     data = (np.array([-3, -1, 3, 1])[2 * bits[::2] + bits[1::2]] / np.sqrt(10)).view(complex)
-    frames = Transmitter(WAVEFORM, "b").process([payload] * (sequence + 1), last=True)
+    frames = Transmitter(WAVEFORM, "b", code_rate=None).process(
+        [payload] * (sequence + 1), last=True
+    )
     assert error_db(frames[-660:], frame_of(np.concatenate([header, data]))) < -100
 
 
@@ -161,7 +163,7 @@ def test_the_default_level_never_clips_and_four_times_it_is_counted(modulation, 
 
 
 def test_1500_bytes_of_16qam_carry_over_two_and_a_half_bits_a_sample():
-    assert 12000 / len(Transmitter(WAVEFORM).process([bytes(1500)])) > 2.69
+    assert 12000 / len(Transmitter(WAVEFORM, code_rate=None).process([bytes(1500)])) > 2.69
 
 
 @pytest.mark.parametrize(
