@@ -19,8 +19,8 @@ PACKET_BYTES = 1500
 STEPS_PER_DECADE = 20
 SUSTAINED_RATE = 2e6
 """A sample rate that a station keeps up with on two cores."""
-# What the turnarounds and the control fields of a station's half duplex leave.
-_TDD_SHARE = 0.85
+# What the turnarounds of a station's half duplex leave.
+_TDD_SHARE = 0.95
 # For the code and for all that the receiver must estimate. Chosen from runs of the link in `field`.
 _GAP_DB = 3.0
 # No mode works with the far end this far below the thermal noise.

@@ -122,9 +122,11 @@ def _show_rates(here: Rates, curve: list[Rates], paying: Rates | None, report: R
         return f"{rate.throughput_bps / 1e6:.1f}", rate.mode or "none"
 
     rows = {rates.distance_m: rates for rates in (*curve[:: STEPS_PER_DECADE // 2], here)}
-    report.say("The link, whose receiver follows the phase, should carry each way, in Mbit/s:")
+    report.say(
+        "The link, whose receiver follows the phase, should carry each way, in Mbit/s by duplex:"
+    )
     report.table(
-        ("Distance, m", "R, dB", "Full duplex", "Mode", "Half duplex", "Mode", "Auto"),
+        ("Distance, m", "R, dB", "Full", "Mode", "Half", "Mode", "Auto"),
         (
             (
                 _metres(at),

@@ -38,7 +38,7 @@ def plot_spectrum(
     densities.set(xlim=(-reach_mhz, reach_mhz), ylim=(lowest_db - 5, None))
     densities.set(title="Power spectral density", xlabel="Frequency (MHz)")
     densities.set(ylabel="Against the channel's mean (dB)")
-    densities.legend(frameon=False, fontsize="small", loc="lower center")
+    densities.legend(frameon=False, fontsize="small", loc="lower left")
     peaks.set(title="PAPR", xlabel="Power over the mean (dB)", ylabel="Share of samples above it")
     peaks.set(ylim=(PAPR_PROBABILITY / 10, 1))
     peaks.legend(frameon=False, fontsize="small", loc="lower left")

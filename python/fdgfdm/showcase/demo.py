@@ -102,7 +102,7 @@ def _constellation(waveform: Waveform, scenario: Scenario, rx_filter: str) -> Sa
 
 def _draw_throughput(axes: Any, demo: Demo) -> None:
     full, half, auto = demo.field_by_r_db, demo.field_half_duplex, demo.auto_by_r_db
-    style = curve_style(0, fillstyle="full", label="full duplex, best fixed mode")
+    style = curve_style(0, fillstyle="full", label="full duplex, 15.36 MS/s")
     axes.plot(list(full), [each.bits_per_sample for each in full.values()], **style)
     for r_db, each in full.items():
         label = f"{each.bits_per_sample:.1f}\n{each.mode}"
