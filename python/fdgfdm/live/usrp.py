@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import pmt
 from gnuradio import blocks, gr
 
 from ..blocks import gain_control, station, usrp_duplex
@@ -99,4 +100,12 @@ def on_usrp(
         with link.running():
             yield link
     finally:
-        sink.set_log_level("off")  # its thread outlives the run, and logs to standard output
+        _silence(sink)
+
+
+def _silence(sink: Any) -> None:
+    """Its event thread outlives the run. A message for a block that is gone aborts the process."""
+    sink.set_log_level("off")
+    port = pmt.intern("async_msgs")
+    while pmt.is_pair(subscribers := sink.message_subscribers(port)):
+        sink.message_port_unsub(port, pmt.car(subscribers))

@@ -31,6 +31,7 @@ _MAX_FAULT_SAMPLES = 1 << 24
 # that reads the time while RX is at rest; and the pace between bursts, when a host such as a
 # station sends nothing until it has received something.
 _MOST_UNREAD, _GLANCE_S, _CREEP_SAMPLES, _CREEP_S = 1 << 15, 0.1, 64, 0.02
+_FEW_BURSTS, _SLOT_CREEP_SAMPLES = 2, 1024
 
 
 def parsed_arguments(text: str) -> dict[str, str]:
@@ -106,7 +107,9 @@ class VirtualUsrp:
             return min(wanted, rx_start - self._now)
         if self._tx.in_burst:
             return 0
-        return wanted if rx_start is None else _CREEP_SAMPLES * (waited_s >= _CREEP_S)
+        # Between bursts nothing says how far the host is. In half duplex that is half the time.
+        creep = _SLOT_CREEP_SAMPLES if self._tx.bursts > _FEW_BURSTS else _CREEP_SAMPLES
+        return wanted if rx_start is None else creep * (waited_s >= _CREEP_S)
 
     def rx_channels(self, count: int) -> int:
         is_receiving = self._rx.start is not None and self._rx.start < self._now + count
@@ -184,6 +187,7 @@ class VirtualUsrp:
             "rx_tracking": [each.tracking for each in self._chains][: self.rx_channels(1 << 62)],
             "highest_tx_gain_db": self._highest_tx_gain_db,
             "tx_samples": self._tx.spent,
+            "tx_bursts": self._tx.bursts,
             "underflows": self._events[Event.UNDERFLOW],
             "late_packets": self._events[Event.TIME_ERROR],
             "overflows": self._rx.overflows,

@@ -36,13 +36,14 @@ class Transmitter:
 
     Attributes:
         spent: How many samples have left the queue, played or dropped.
+        bursts: How many have ended.
         in_burst: Whether running dry now would be an underflow.
     """
 
     def __init__(self, model: Model, report: Callable[[Event, int], None]) -> None:
         self._is_rfnoc, self._report = model.is_rfnoc, report
         self._packets: deque[_Packet] = deque()
-        self.spent = self._to_drop = 0
+        self.spent = self.bursts = self._to_drop = 0
         self.in_burst = False
         self._announcement: _Packet | None = None
         self._loses_end = self._host_is_in_burst = False
@@ -111,6 +112,7 @@ class Transmitter:
             self._packets.appendleft(_Packet(packet.samples[:, most:], None, packet.ends_burst))
         self.in_burst = packet.length > most or not packet.ends_burst
         if not self.in_burst:
+            self.bursts += 1
             self._report(Event.BURST_ACK, now + packet.length)
         self.spent += min(packet.length, most)
         return packet.samples[:, :most]

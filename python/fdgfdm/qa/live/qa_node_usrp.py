@@ -105,11 +105,13 @@ def test_a_file_goes_on_in_bursts_while_r_is_too_high_for_full_duplex(
         return "--node", name, "--usrp", *radio, "--rx-gain-db", gains[1], *files
 
     with node(tmp_path, *flags("a")) as a, node(tmp_path, *flags("b")) as b:
-        assert (a.wait(TIME_LIMIT_S), b.wait(TIME_LIMIT_S)) == (0, 0)
+        assert (a.wait(TIME_LIMIT_S), b.wait(TIME_LIMIT_S)) == (0, 0), (
+            tmp_path / "errors"
+        ).read_text()
     for name, log in zip("ab", logs, strict=True):
         assert (tmp_path / f"to {name}").read_bytes() == content
         assert '"duplex": "half"' in log.read_text()
-        assert air.radio(name)["tx_samples"] < 0.8e6 * health(log)["signal_time_s"]
+        assert air.radio(name)["tx_bursts"] > health(log)["burst_restarts"] + 5
 
 
 def test_a_node_ends_with_one_line_when_its_device_is_gone(start_air, tmp_path):
