@@ -91,7 +91,7 @@ class status_panel(Block, gr.basic_block):
             complaints.setText("\n".join(str(status[key]) for key in COMPLAINTS if key in status))
             for key, tile in zip(self._figures, tiles, strict=True):
                 tile.setText(_text(key, status[key]) if key in status else "\N{EN DASH}")
-                tile.setStyleSheet(f"font-size: 24px; font-weight: bold; color: {_health(status)}")
+                tile.setStyleSheet(f"font-size: 21px; font-weight: bold; color: {_health(status)}")
 
         # Messages come on the block's thread, which must not touch a widget.
         Qt.QTimer(box, timeout=refresh).start(_REFRESH_MS)
