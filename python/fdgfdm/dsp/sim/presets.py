@@ -66,6 +66,8 @@ def changed_preset(
     carrier_hz = DEFAULT_CENTER_FREQ if center_freq is None else center_freq
     is_paper = checks.choice("preset", name, NAMES) in WITHOUT_RADIO
     settings: dict[str, Any] = dict(_AWGN) if name == "awgn" else {}
+    if name == "awgn" and changes.get("si_paths"):
+        del settings["si_profile_db"]
     if name == "awgn" and r_db is not None and not changes.keys() & {"si_profile_db", "si_paths"}:
         raise checks.InputError("r_db has no effect on awgn, which has no SI")
     if not is_paper:
