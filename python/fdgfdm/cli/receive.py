@@ -88,6 +88,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     receiver = Receiver(
         waveform, args.node, args.passes, args.max_delay, args.si_taps, latency, **stages
     )
+    receiver.refines_symbols = True
     received, own = Recording(args.rx), Recording(args.own) if args.own else None
     if args.reference and not own:
         raise InputError("--reference needs --own")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Real, Samples, power
+from ..core.arrays import Real, Samples, energy, power
 from ..core.signals import read
 from .acquisition import Acquisition
 from .aliases import fit_aliases
@@ -32,6 +32,8 @@ _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 # Those that stand still go into the model sooner, or it and their tracker would drift apart.
 _STEP_RATIO, _STILL_STEP_RATIO = 300, 30
+# Phase noise is slight if it raises the residual by less than this factor.
+_SLIGHT_PHASE_RATIO = 2.0
 
 
 class Residual(NamedTuple):
@@ -102,6 +104,8 @@ class Learner:
         estimate, span = batch.estimate, residual.span
         active = batch.active[span.start // RUN : span.stop // RUN]
         has_echo = batch.model is not None and active.sum() >= MIN_ACTIVE_RUNS
+        if has_echo:
+            residual = _with_fast_phase(batch, residual)
         left, has_stepped = self._with_steady_drift(batch, residual, has_echo)
         activity = active.repeat(RUN) * 1.0 if has_echo else np.ones(len(left))
         if not (weights := burst_weights(power(left), activity, left != 0)).any():
@@ -220,6 +224,16 @@ class Learner:
             left.astype(np.complex64),
         )
         return replace(estimate, mixer=mixer, model=model), share + moved
+
+
+def _with_fast_phase(batch: SiBatch, residual: Residual) -> Residual:
+    """The phase smoother also takes up a model's errors, an amplifier's AM/PM above all, and so
+    hides them. What it took is put back, unless that is phase noise which would drown a fit."""
+    span, left, far = residual
+    known = batch.echo[span] if batch.tones is None else batch.echo[span] + batch.tones[span]
+    whole = (batch.corrected[span] - far - known) * (left != 0)
+    is_slight = energy(whole) < _SLIGHT_PHASE_RATIO * energy(left)
+    return residual._replace(samples=whole) if is_slight else residual
 
 
 def _known_runs(batch: SiBatch, samples: Samples) -> NDArray[np.bool_]:
