@@ -76,9 +76,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-file-bytes",
         type=int,
-        default=transfer.DEFAULT_MAX_BYTES,
         metavar="N",
-        help="the largest file to take (default: %(default)s)",
+        help=f"the largest file to take (default: {transfer.DEFAULT_MAX_BYTES})",
     )
 
     add = parser.add_argument_group("the station").add_argument
@@ -135,6 +134,9 @@ def _port(args: argparse.Namespace) -> AbstractContextManager[ports.Port]:
     has_files = args.send is not None or args.receive is not None
     if (given != (None, None)) + (args.tun is not None) + has_files > 1:
         raise InputError("a node carries one of UDP, a TUN device and files; choose one")
+    max_bytes = transfer.DEFAULT_MAX_BYTES if args.max_file_bytes is None else args.max_file_bytes
+    if args.max_file_bytes is not None and args.receive is None:
+        raise InputError("max_file_bytes has no effect without --receive; leave it out")
     if args.tun is not None:
         return ports.tun(args.tun)
     if not has_files:
@@ -144,8 +146,7 @@ def _port(args: argparse.Namespace) -> AbstractContextManager[ports.Port]:
         raise InputError("a file needs retransmission; leave out --no-retransmit")
     if args.receive is not None:
         check_output(args.receive, (), filter(None, [args.send]))
-    max_bytes = checks.integer("max_file_bytes", args.max_file_bytes)
-    return transfer.files(args.send, args.receive, max_bytes)
+    return transfer.files(args.send, args.receive, checks.integer("max_file_bytes", max_bytes))
 
 
 @contextmanager

@@ -138,7 +138,8 @@ def from_settings(settings: Mapping[str, Any], framed: bool = False) -> tuple[Wa
         given = {key: LOW_EMISSION[key] for key in LOW_EMISSION if key != "cp_len"} | given
     window_len = checks.integer("window_len", given.get("window_len", 0))
     # Paths that fall between samples spread over their neighbours, which a short profile hides.
-    least = Waveform().cp_len if scenario.si_paths or scenario.desired_paths else 0
+    has_paths = scenario.si_paths or scenario.desired_paths or name == "awgn"
+    least = Waveform().cp_len if has_paths else 0
     longest = max(least, *(node.channel_len for node in scenario.nodes))
     prefix = given.pop("cp_len", longest + window_len)
     make: Callable[..., Waveform] = Waveform

@@ -15,14 +15,16 @@ import numpy as np
 import pytest
 from gnuradio import fdgfdm
 from gnuradio.fdgfdm import InputError, analysis, dsp
-from gnuradio.fdgfdm.cli import options
+from gnuradio.fdgfdm.cli import node, options
 from gnuradio.fdgfdm.dsp.core.history import History
 from gnuradio.fdgfdm.dsp.sim.presets import NAMES as PRESETS
+from gnuradio.fdgfdm.dsp.sim.presets import WITHOUT_RADIO
+from gnuradio.fdgfdm.dsp.sim.radios import RADIOS
 from gnuradio.fdgfdm.files.scenario_file import SCENARIO_KEYS, WAVEFORM_KEYS
 from gnuradio.fdgfdm.files.sweep_file import Study, parse_value
 from gnuradio.fdgfdm.measure.sweeps import grid
 
-from support import command_json, noise, refusal, through
+from support import command, command_json, noise, refusal, through
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -68,7 +70,6 @@ VALUES = {
     "distortion_db": "0 -inf -35 -20",
     **dict.fromkeys(("shared_oscillator", "far_faults", "converter_filters"), "false true"),
 }
-WITH_SI = [name for name in PRESETS if name != "awgn"]
 OWN, FAR = 0.2 * noise(2, 1200)
 
 
@@ -128,6 +129,10 @@ def front_end(waveform, scenario):
     ]
 
 
+def emission(waveform, scenario):
+    return [*frames(waveform, scenario), scenario.distortion_db]
+
+
 # What each command does with its waveform and scenario, and the flags that it needs.
 COMMANDS = {
     "analyze": (closed_forms, ""),
@@ -137,6 +142,7 @@ COMMANDS = {
     "air": (air, ""),
     "transmit": (frames, "x --node a -o y"),
     "receive": (frames, "--rx x --node a -o y"),
+    "spectrum": (emission, ""),
 }
 # The link scales its frames to this level, so it shows only against the noise.
 WITH = {"symbol_energy": {"noise_db": "-70"}}
@@ -170,6 +176,14 @@ def cases(*leading, keys=VALUES):
     return [(*case, *pair) for case in every for pair in pairs(case[-1])]
 
 
+def less_harmless(command):
+    """As the manual says, the sample rate may be stated where nothing is given in Hz or ns."""
+    if command == "spectrum":  # two presets may have the same amplifier
+        return [case for case in cases(PRESETS) if case[1] != "preset"]
+    is_harmless = command in ("analyze", "design", "simulate")
+    return [x for x in cases(PRESETS) if not (is_harmless and x[:2] == ("awgn", "samp_rate"))]
+
+
 def test_every_setting_has_values_here():
     assert VALUES.keys() == {"waveform", *WAVEFORM_KEYS, *SCENARIO_KEYS}
 
@@ -178,10 +192,109 @@ def test_every_setting_has_values_here():
 def test_in_a_command(command):
     def result_of(preset, key, value):
         args = parsed(command, on_preset(preset, key, value))
-        is_framed = command in ("link", "air")
+        is_framed = command in ("link", "air", "spectrum")
         return COMMANDS[command][0](*options.scenario_from(args, None, is_framed))
 
-    check(result_of, cases(PRESETS))
+    check(result_of, less_harmless(command))
+
+
+def test_in_the_waveform_of_a_node():
+    def result_of(key, value):
+        parser = argparse.ArgumentParser()
+        node.add_arguments(parser)
+        args = parser.parse_args(["--node=a", flag(key, value)])
+        return frames(options.waveform_from(args), dsp.Scenario())
+
+    check(result_of, cases(keys=["waveform", *WAVEFORM_KEYS]))
+
+
+STATION_VALUES = {
+    "node": ("a", "b"),
+    "samp_rate": (1e6, 2e6),
+    "modulation": ("qpsk", "16qam"),
+    "code_rate": ("1/2", "3/4"),
+    "retransmit": (False, True),
+    "lead_samples": (0, 4096),
+    "queue_s": (0, 0.03),
+    "rms": (0.1, 0.2),
+    "passes": (1, 8),
+    "max_delay": (0, 4096),
+    "model": ("linear", "widely-linear"),
+    "duplex": ("full", "half"),
+    "link_id": (0, 1),
+}
+
+
+@pytest.mark.parametrize("key", STATION_VALUES)
+def test_in_a_station(key):
+    def result_of(value):
+        settings = {"samp_rate": 2e6, "modulation": "16qam", "code_rate": "3/4", "duplex": "full"}
+        settings |= {"node": "a", "lead_samples": 4096, key: value}
+        near = dsp.Station(**settings)
+        far = dsp.Station(**settings | {"node": "ab"[settings["node"] == "a"]})
+        scenario = dsp.preset("field", 2e6, 30, image_db=-30)
+        channels = [dsp.LinkChannel(dsp.Waveform(), scenario, node=each) for each in "ab"]
+        sent, accepted = np.zeros((2, 4096), np.complex64), 0
+        for _ in range(25):
+            accepted += sum(each.send(bytes(1000)) for each in (near, far) for _ in range(9))
+            heard = channels[0].process(*sent), channels[1].process(*sent[::-1])
+            sent = near.process(heard[0]), far.process(heard[1])
+        return [sent[0], accepted, str(near.status())]
+
+    check(result_of, [STATION_VALUES[key]])
+
+
+def test_every_setting_of_a_station_has_values_here():
+    others = {"waveform", "executors"}
+    assert STATION_VALUES.keys() | others == inspect.signature(dsp.Station).parameters.keys()
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    folder, own = tmp_path_factory.mktemp("recorded"), 0.2 * noise(12_000)
+    scenario = dsp.preset("b210", 1e6, desired_level_db=-np.inf, pll_rms_deg=2)
+    rx, reference = dsp.LinkChannel(dsp.Waveform(), scenario).process_with_reference(own, 0 * own)
+    np.savez(folder / "x.npz", tx=own, rx=rx, reference=reference, noise=1e-4 * noise(4096))
+    return folder
+
+
+def outcome(*arguments, cwd):
+    """What a command prints and writes."""
+    done = command(*arguments, "--tx=x.npz:tx", "--rx=x.npz:rx", "--json", cwd=cwd)
+    if done.returncode == 2:
+        raise InputError(done.stderr)
+    assert done.returncode == 0, done.stderr
+    return [done.stdout, *(path.read_text() for path in cwd.glob("*.toml"))]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("--max-delay=0", ""),
+        ("--train=0.5", ""),
+        ("--model=linear", "--model=cascade"),
+        ("--track", ""),
+        ("--lookahead-samples=256", ""),
+        ("--track --lookahead-samples=256", "--track"),
+        ("--reference=x.npz:reference", ""),
+        ("--noise=x.npz:noise", ""),
+        ("--samp-rate=0", ""),
+        ("--samp-rate=1e6", ""),
+    ],
+)
+def test_in_cancel(recorded, one, other):
+    def result_of(flags):
+        return outcome("cancel", "--model=linear", *flags.split(), cwd=recorded)
+
+    check(result_of, [(one, other)])
+
+
+def test_in_the_file_that_characterize_writes(recorded):
+    def result_of(key, value):
+        flags = itertools.starmap(flag, on_preset("paper", key, value).items())
+        return outcome("characterize", "-o=s.toml", *flags, cwd=recorded)
+
+    check(result_of, sample(cases())[: DRAWS // 20 or None])
 
 
 @pytest.mark.parametrize("command", ["analyze", "simulate", "link"])
@@ -192,7 +305,7 @@ def test_in_a_sweep(command):
         (point,) = grid.plan(Study(command, settings, vary, [*settings, key]))
         return COMMANDS[command][0](point.waveform, point.scenario)
 
-    check(result_of, cases(PRESETS))
+    check(result_of, less_harmless(command))
 
 
 def test_in_a_preset():
@@ -201,8 +314,9 @@ def test_in_a_preset():
         return air(dsp.Waveform(), dsp.preset(preset, **settings))
 
     keys = [key for key in SCENARIO_KEYS if key not in ("preset", "snr_db", "ebn0_db")]
-    # GRC's block always gives a carrier, which the manual calls harmless in the paper's preset.
-    check(result_of, [x for x in cases(PRESETS, keys=keys) if x[:2] != ("paper", "center_freq")])
+    # GRC's block always gives a carrier, which the manual calls harmless without a radio.
+    harmless = [(name, "center_freq") for name in WITHOUT_RADIO]
+    check(result_of, [case for case in cases(PRESETS, keys=keys) if case[:2] not in harmless])
 
 
 def link_channel(scenario, **settings):
@@ -223,10 +337,10 @@ def test_in_a_block_that_overrides_its_scenario(run, block):
     def result_of(preset, key, value):
         return run(dsp.preset(preset), **{key: parse_value(value)})
 
-    check(
-        result_of,
-        cases(WITH_SI, keys=sorted(set(SCENARIO_KEYS) & set(inspect.signature(block).parameters))),
-    )
+    keys = sorted(set(SCENARIO_KEYS) & set(inspect.signature(block).parameters))
+    # These wait for the SI that a later scenario may bring, as the manual says.
+    harmless = [("awgn", "loop_delay"), ("awgn", "distortion_db")]
+    check(result_of, [case for case in cases(PRESETS, keys=keys) if case[:2] not in harmless])
 
 
 def test_in_the_budget():
@@ -235,7 +349,7 @@ def test_in_the_budget():
         return [str(dataclasses.replace(found, setup=None))]
 
     defaults = {key: x for key, x in vars(analysis.Setup()).items() if isinstance(x, float)}
-    every = itertools.product(WITH_SI[2:], (False, True), defaults)
+    every = itertools.product(RADIOS, (False, True), defaults)
     check(result_of, [(*case, 0, defaults[case[-1]] + 1) for case in every][:: 1 + 3 * bool(DRAWS)])
 
 
@@ -251,6 +365,8 @@ def test_in_the_budget():
         "analyze --mmse-snr-db 3",
         "analyze --half-duplex --si-level-db -20",
         "design --lo-leakage-db -30",
+        "link --preset awgn --far-faults",
+        "node --node a --max-file-bytes 5",
         "budget --reference-loss-db 30",
         "sweep analyze --vary loop_delay=0,5",
         "sweep analyze --vary rx_filter=mf,zf --per-subsymbol",
@@ -281,7 +397,7 @@ def test_a_sweep_takes_what_has_an_effect_at_one_point():
     assert len(grid.plan(Study("analyze", {"subsymbols": 3}, vary, ["subsymbols"]))) == 2
 
 
-@pytest.mark.parametrize("preset", WITH_SI)
+@pytest.mark.parametrize("preset", PRESETS)
 def test_a_change_replaces_all_that_the_preset_says_of_the_same_thing(preset, tmp_path):
     assert dsp.preset(preset, image_db=-np.inf).images_db == (-np.inf, -np.inf)
     assert dsp.preset(preset, node_b={"image_db": -9}).nodes[1].images_db == (-9, -9)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from ..core.arrays import power, ratio_db
 from ..core.status import Status
-from ..si.batch import SiBatch
+from ..si.batch import RUN, SiBatch
 from ..si.clipping import clipping_of
 from ..si.learner import Residual
 from ..si.nuisance import gain_steps
@@ -50,7 +50,10 @@ class Levels(NamedTuple):
             warning = "the received gain keeps changing: turn the radio's AGC off"
         status.update({"warning": warning} if warning else {})
         if si.model and si.is_active and is_known.any() and (far.any() or not result.frames):
-            depth_db = ratio_db(si.phase_noise.power, power(left[is_known]).mean())
+            # Between the frames may lie the rest of one whose start was lost.
+            is_clean = (far != 0) & si.active.repeat(RUN)[span]
+            left = left[is_clean if is_clean.any() else is_known]
+            depth_db = ratio_db(si.phase_noise.power, power(left).mean())
         return cls(status, depth_db, bool(far.any()))
 
 

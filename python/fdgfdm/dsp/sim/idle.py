@@ -24,6 +24,16 @@ def _takes_k_factor(node: Scenario) -> bool:
     return isinstance(paths, str) or not paths or len(paths[0]) == 2
 
 
+def _has_phase_noise(node: Scenario) -> bool:
+    return any(each.linewidth_hz or each.has_stationary_part for each in node.oscillators)
+
+
+def _has_tx_fault(node: Scenario) -> bool:
+    levels_db = node.image_db, node.lo_leakage_db, node.distortion_db, node.converter_noise_db
+    has_level = any(level is not None and level > -math.inf for level in levels_db)
+    return has_level or node.converter_filters or _has_phase_noise(node)
+
+
 # What a setting needs at one of the nodes at least.
 _NEEDS: dict[str, tuple[Callable[[Scenario], bool], str]] = {
     "pll_bandwidth_hz": (lambda node: node.pll_rms_deg > 0, "without pll_rms_deg"),
@@ -33,9 +43,14 @@ _NEEDS: dict[str, tuple[Callable[[Scenario], bool], str]] = {
     "si_doppler_hz": (lambda node: _fades(node, "si"), "when the SI has no echo that can move"),
     "si_level_db": (lambda node: node.si_power > 0 or node.si_level_db == -math.inf, "without SI"),
     "loop_delay": (lambda node: node.si_power > 0, "without SI"),
-    "distortion_db": (
-        lambda node: node.si_power > 0 or node.far_faults,
-        "without SI or far_faults",
+    **dict.fromkeys(
+        ("distortion_db", "lo_leakage_db", "converter_filters"),
+        (lambda node: node.si_power > 0 or node.far_faults, "without SI or far_faults"),
+    ),
+    "far_faults": (_has_tx_fault, "when the transmitter has no fault"),
+    "shared_oscillator": (
+        lambda node: node.si_power > 0 and _has_phase_noise(node),
+        "without SI and phase noise",
     ),
     "image_ripple_db": (lambda node: max(node.images_db) > -math.inf, "without an image"),
 }

@@ -64,19 +64,19 @@ def changed_preset(
     rate = checks.positive("samp_rate", samp_rate)
     ratio_db = checks.number("r_db", DEFAULT_R_DB if r_db is None else r_db, -20, 120)
     carrier_hz = DEFAULT_CENTER_FREQ if center_freq is None else center_freq
-    is_paper = checks.choice("preset", name, NAMES) in WITHOUT_RADIO
+    has_radio = checks.choice("preset", name, NAMES) not in WITHOUT_RADIO
     settings: dict[str, Any] = dict(_AWGN) if name == "awgn" else {}
     if name == "awgn" and changes.get("si_paths"):
         del settings["si_profile_db"]
     if name == "awgn" and r_db is not None and not changes.keys() & {"si_profile_db", "si_paths"}:
         raise checks.InputError("r_db has no effect on awgn, which has no SI")
-    if not is_paper:
+    if has_radio:
         radio = RADIOS.get(name, _FIELD_RADIO)
         settings = _surroundings(rate, ratio_db)
         settings |= _faults(radio, checks.number("center_freq", carrier_hz, 1e6, 1e11))
         if name == "field":
             settings["rx_image_db"] = -50.0
-    if "k_factor_db" in changes and not is_paper:
+    if "k_factor_db" in changes and "desired_paths" in settings:
         first, *others = settings["desired_paths"]
         settings["desired_paths"] = (first[:2], *others)
     # At 0 too, so that a curve over the PLL's rms has one linewidth.
@@ -90,10 +90,10 @@ def changed_preset(
     if r_db is not None and "desired_level_db" not in changes:
         # R holds against the SI as it now is. With none, the preset's far end stays.
         si_db = float(to_db(scenario.si_power / scenario.symbol_energy))
-        if not is_paper and ("si_level_db" not in replaced or si_db == -math.inf):
+        if has_radio and ("si_level_db" not in replaced or si_db == -math.inf):
             si_db = 0.0
         scenario = replace(scenario, desired_level_db=si_db - ratio_db)
-        if not is_paper and "noise_db" not in changes:
+        if has_radio and "noise_db" not in changes:
             scenario = replace(scenario, noise_db=settings["noise_db"] + si_db)
     return _with_own_node_b(scenario, changes.get("node_b"), settings.keys() - changes.keys())
 
