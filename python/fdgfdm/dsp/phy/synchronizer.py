@@ -55,7 +55,8 @@ class SchmidlCox:
         # The middle period, and the first and the last for each slip of whole periods.
         spare, cp_len = frame_format.preamble_len - period, waveform.cp_len
         self._slips = period * np.arange(-(spare // period), spare // period + 1)
-        ends = np.add.outer([cp_len - span // 2, cp_len - span // 2 + spare], self._slips)
+        # Half a window and half the room for delays after its start, the preamble is half there.
+        ends = np.add.outer([(cp_len + 1) // 2, (cp_len + 1) // 2 + spare], self._slips)
         self._windows = np.append(spare // 2 + cp_len // 2, ends)
         turns = np.outer(cp_len - self._windows, fft.fftfreq(period))
         self._alignment = np.exp(2j * np.pi * turns).astype(np.complex64)
