@@ -1,5 +1,6 @@
 """The receiver's learn path: when a batch is worth learning from, and the job that does so."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class UpdateSchedule:
 
     def __init__(self, batch_len: int) -> None:
         self._routine, self._urgent, self._batch_len = Backoff(), Backoff(), batch_len
-        self._is_failing = False
+        self._is_failing, self._changed_at = False, math.inf
 
     @property
     def is_mending(self) -> bool:
@@ -66,17 +67,21 @@ class UpdateSchedule:
     def observe(self, result: Decoded) -> None:
         self._is_failing = bool(result.frames) and not result.good
 
-    def hasten(self) -> None:
-        self._routine.reset()
+    def hasten(self, position: int) -> None:
+        """For a change in the batch that ends here. Only the next one shows what it has become."""
+        self._changed_at = min(self._changed_at, position)
 
     def is_due(self, result: Decoded, position: int) -> bool:
         if result.unfinished and not (result.frames or result.header_errors):
             return False
         schedule = self._routine if result.is_whole else self._urgent
-        return position >= schedule.due_at or _clock_has_moved(result)
+        return position >= schedule.due_at or position > self._changed_at or _clock_has_moved(result)
 
     def note(self, lesson: Lesson) -> None:
         position = lesson.decoding.si.stretch.stop
+        if position > self._changed_at:
+            self._changed_at = math.inf
+            self._routine.reset()
         if has_helped := lesson.is_acquired or lesson.share >= _WORTH_UPDATING:
             self._routine.reset()
             self._urgent.reset()

@@ -291,7 +291,7 @@ class Receiver(PairedStream):
             settings = self._batches.earliest, is_final, self._passes, self.refines_symbols
             decoding = Decoding(self._far_end, si, *settings)
             if not is_final and self._monitor.compare(si, decoding.result):
-                self._updates.hasten()
+                self._updates.hasten(stop)
         self._tracks = si.tracks
         if self._executors is INLINE or self._awaits_lock(si):
             self._held = decoding

@@ -161,7 +161,9 @@ class Learner:
         if not (has_echo and moving and moving.signal is not None):
             return left, False
         drift = moving.signal[residual.span]
-        ratio = _STEP_RATIO if moving.moves else _STILL_STEP_RATIO
+        # A model that was fitted under the far end's signal has errors that only seem to move.
+        is_first_look = residual.far.any() and not self._has_seen_far_end
+        ratio = _STEP_RATIO if moving.moves and not is_first_look else _STILL_STEP_RATIO
         has_stepped = bool(power(drift).mean() > ratio * power(left).mean())
         is_error = batch.stretch.start == self._fitted_at and not moving.moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
