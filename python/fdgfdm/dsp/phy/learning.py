@@ -1,11 +1,9 @@
-"""The receiver's learn path: when a batch is worth learning from, and the job that does so."""
+"""The jobs of the receiver's learn path: a search for the echo, and an update of its model."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.backoff import Backoff
 from ..core.executors import one_blas_thread
 from ..si.delay_search import DelaySearch, NoLock
 from ..si.estimate import SiEstimate, SiTracks
@@ -18,16 +16,12 @@ from .residual import residual_of
 
 # One job decodes its batch at most so often, and fits a model at most once for each.
 _MAX_ROUNDS = 5
-# While every packet arrives, updates back off from this spacing to once in so many batches.
-_ROUTINE_SPACING, _MOST_BATCHES = 1 << 18, 16
-# While frames fail, or none comes, they back off between these.
-_URGENT_SPACINGS = 1 << 15, 1 << 17
 # A routine update looks this often for impairments that the passes are not following.
 _IMPAIRMENT_SEARCH_SPACING = 1 << 21
 # A change of the clock's estimate that moves a frame's end this far is worth decoding again for.
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
-_WORTH_DECODING, _WORTH_UPDATING, _WORTH_MEASURING = 0.05, 0.02, 0.5
+_WORTH_DECODING, _WORTH_MEASURING = 0.05, 0.5
 
 
 class Lesson(NamedTuple):
@@ -45,51 +39,6 @@ class Lesson(NamedTuple):
     share: float = 0.0
     is_acquired: bool = False
     cause: str | None = None
-
-
-class UpdateSchedule:
-    """Model updates back off while they stop helping. Positions are the batches' ends."""
-
-    def __init__(self, batch_len: int) -> None:
-        self._routine, self._urgent, self._batch_len = Backoff(), Backoff(), batch_len
-        self._is_failing, self._changed_at = False, math.inf
-
-    @property
-    def is_mending(self) -> bool:
-        """Whether every frame fails, and updates have not yet proved useless."""
-        return self._is_failing and not self._urgent.spacing
-
-    @property
-    def levels_life(self) -> int:
-        """For how long a measurement holds: until the next one is overdue."""
-        return max(self._routine.spacing, _ROUTINE_SPACING) + max(self._batch_len, 1 << 17)
-
-    def observe(self, result: Decoded) -> None:
-        self._is_failing = bool(result.frames) and not result.good
-
-    def hasten(self, position: int) -> None:
-        """For a change in the batch that ends here. Only the next one shows what it has become."""
-        self._changed_at = min(self._changed_at, position)
-
-    def is_due(self, result: Decoded, position: int) -> bool:
-        if result.unfinished and not (result.frames or result.header_errors):
-            return False
-        schedule = self._routine if result.is_whole else self._urgent
-        return position >= schedule.due_at or position > self._changed_at or _clock_has_moved(result)
-
-    def note(self, lesson: Lesson) -> None:
-        position = lesson.decoding.si.stretch.stop
-        if position > self._changed_at:
-            self._changed_at = math.inf
-            self._routine.reset()
-        if has_helped := lesson.is_acquired or lesson.share >= _WORTH_UPDATING:
-            self._routine.reset()
-            self._urgent.reset()
-        if lesson.decoding.result.is_whole:
-            longest = max(_ROUTINE_SPACING, _MOST_BATCHES * self._batch_len)
-            self._routine.defer(position, _ROUTINE_SPACING, longest)
-        elif not has_helped:
-            self._urgent.defer(position, *_URGENT_SPACINGS)
 
 
 class Learning:
@@ -129,7 +78,7 @@ class Learning:
                 is_done &= lesson.share < _WORTH_MEASURING
                 has_learnt = lesson.share > _WORTH_DECODING * result.all_good
                 si = decoding.si
-                is_worth_it = (has_learnt or _clock_has_moved(result)) and not is_done
+                is_worth_it = (has_learnt or clock_has_moved(result)) and not is_done
                 if not (decodes_again and is_worth_it) or number == _MAX_ROUNDS - 1:
                     break
                 tracks, moves = si.tracks, si.moving and si.moving.moves
@@ -163,7 +112,7 @@ def first_tracks(estimate: SiEstimate, stop: int) -> SiTracks:
     return SiTracks(estimate.model.frequency if estimate.model else 0.0, echoes_until=stop)
 
 
-def _clock_has_moved(result: Decoded) -> bool:
+def clock_has_moved(result: Decoded) -> bool:
     return result.clock_change > _CLOCK_CHANGE_SAMPLES and not (result.is_whole and result.is_ldpc)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from ..core.arrays import power, ratio_db
 from ..core.status import Status
-from ..si.batch import RUN, SiBatch
+from ..si.batch import SiBatch
 from ..si.clipping import clipping_of
 from ..si.learner import Residual
 from ..si.nuisance import gain_steps
@@ -50,10 +50,7 @@ class Levels(NamedTuple):
             warning = "the received gain keeps changing: turn the radio's AGC off"
         status.update({"warning": warning} if warning else {})
         if si.model and si.is_active and is_known.any() and (far.any() or not result.frames):
-            # Between the frames may lie the rest of one whose start was lost.
-            is_clean = (far != 0) & si.active.repeat(RUN)[span]
-            left = left[is_clean if is_clean.any() else is_known]
-            depth_db = ratio_db(si.phase_noise.power, power(left).mean())
+            depth_db = ratio_db(si.phase_noise.power, residual.level(si.active))
         return cls(status, depth_db, bool(far.any()))
 
 
@@ -61,14 +58,13 @@ class Monitor:
     """Times are positions in the received stream.
 
     Attributes:
-        levels_life: For how long a measurement holds: until the next one is overdue.
         shortfall: What was left undone for want of time.
     """
 
     def __init__(self) -> None:
         self._counts = Status(packets_ok=0, packets_lost=0, crc_errors=0, header_errors=0)
         self._far_end, self._levels = Status(), Status()
-        self._heard_at = self._measured_at = self._report_at = self.levels_life = 0
+        self._heard_at = self._measured_at = self._report_at = self._levels_life = 0
         # Each with the position of its measurement.
         self._r_db: tuple[int, float] | None = None
         self._cancellation_db: tuple[int, float] | None = None
@@ -82,8 +78,8 @@ class Monitor:
     def status(self, now: int) -> Status:
         report, silence = Status(state="searching"), max(now - self._heard_at, 0)
         report.update(self._counts)
-        report.update(self._levels if now - self._measured_at <= self.levels_life else {})
-        if (depth_db := _recent(self._cancellation_db, now, self.levels_life)) is not None:
+        report.update(self._levels if now - self._measured_at <= self._levels_life else {})
+        if (depth_db := _recent(self._cancellation_db, now, self._levels_life)) is not None:
             report["cancellation_db"] = depth_db
         if self._hears_far_end(now):
             report.update(self._far_end)
@@ -91,7 +87,7 @@ class Monitor:
                 report["r_db"] = r_db
         else:
             report["far_end"] = f"no far end heard for {silence:,} samples"
-            if warning := _recent(self._far_end_warning, now, self.levels_life):
+            if warning := _recent(self._far_end_warning, now, self._levels_life):
                 report["warning"] = warning
         report["far_end_silent_samples"] = silence
         return report
@@ -115,8 +111,9 @@ class Monitor:
         if self._hears_far_end(now):
             self._cut_frame_until = now + _FAR_END_LIFE
 
-    def note(self, measured: Levels, now: int) -> None:
-        self._levels, self._measured_at = measured.status, now
+    def note(self, measured: Levels, now: int, life: int) -> None:
+        """They hold for `life` samples."""
+        self._levels, self._measured_at, self._levels_life = measured.status, now, life
         is_clean = measured.has_far_end or now >= self._cut_frame_until
         if measured.cancellation_db is not None and is_clean:
             self._cancellation_db = now, measured.cancellation_db
@@ -137,7 +134,8 @@ class Monitor:
         changes_db = abs(r_db - self._settled_db[0]), abs(depth_db - self._settled_db[1])
         if has_changed := max(changes_db) > _CHANGE_DB:
             self._settled_db = r_db, depth_db
-            if self._cancellation_db and self._cancellation_db[0] < now:
+            # The noise of one preamble scatters, so that alone does not discredit the figure.
+            if changes_db[0] > _CHANGE_DB and self._cancellation_db:
                 self._cancellation_db = None
         return has_changed
 

@@ -18,14 +18,14 @@ from ..core.signals import Lookahead
 from ..core.status import Status
 from ..modem.waveform import Waveform
 from ..si.batch import RUN, SiBatch, Stretch, active_runs
-from ..si.delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT, DelaySearch
+from ..si.delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT
 from ..si.estimate import SiEstimate
 from ..si.learner import SEARCH_LEN, Learner
 from ..si.model import SiModel
 from ..si.nuisance import blanked
 from ..si.reference import MEMORY, ReferenceStage
 from ..si.reference_fit import REACH, Streams
-from ..si.supervisor import LONGEST_SEARCH_SPACING, Fit, Lock, Supervisor
+from ..si.supervisor import Fit
 from ..si.training import ModelChoice, checked_choice
 from ..si.training_data import MARGIN, MAX_LEAD, MAX_TAIL
 from .batching import FRAME_MARGIN, Batching
@@ -33,7 +33,8 @@ from .decoder import Decoding
 from .far_end import DetectorChoice, FarEnd, StageClass
 from .frame import Decoded, Frame
 from .frame_format import FrameFormat, other_node
-from .learning import Learning, Lesson, UpdateSchedule, first_tracks
+from .learn_path import LearnPath
+from .learning import first_tracks
 from .monitor import Monitor
 
 DEFAULT_PASSES, MAX_PASSES = 8, 32
@@ -44,10 +45,10 @@ DEFAULT_LATENCY_SAMPLES, MAX_LATENCY_SAMPLES = 76_000, 1 << 22
 _MIN_BATCH = 1024
 # The own signal must have lasted this long before it is searched for.
 _MIN_SEARCH_LEN = 4096
-# While packets arrive without a lock, searches back off this far.
-_RELAXED_SEARCH_SPACING = 1 << 21
 # A receiver that may not skip waits once so many batches are being retried.
-_MAX_RETRIES = 4
+_MAX_RETRIES = 2
+# On a radio a lost lock is mostly an underflow, which gr-uhd may take 0.1 s to report. So the
+# search waits for this share of the longest lag.
 _PATIENCE_LAGS = 0.75
 
 
@@ -132,12 +133,13 @@ class Receiver(PairedStream):
         """Forgets both streams and all that it has learned. A model that it was given stays."""
         super().reset()
         estimate = SiEstimate.around(self._given_model) if self._given_model else SiEstimate()
-        search = DelaySearch(self._max_delay, estimate.echo)
-        self._supervisor = Supervisor(self._executors.learn, search, estimate)
-        self._learning = Learning(Learner(self._choice, (MAX_LEAD, max(MAX_TAIL, self._si_taps))))
+        learner = Learner(self._choice, (MAX_LEAD, max(MAX_TAIL, self._si_taps)))
+        self._learn_path = LearnPath(
+            self._executors.learn, learner, estimate, self._max_delay, self._batch_len
+        )
+        self._supervisor = self._learn_path.supervisor
         self._far_end, self._tracks = self._new_far_end(), first_tracks(estimate, 0)
-        self._batches = Batching(self.format, self._batch_len)
-        self._updates, self._monitor = UpdateSchedule(self._batch_len), Monitor()
+        self._batches, self._monitor = Batching(self.format, self._batch_len), Monitor()
         self._reference_stage, self._echoes = ReferenceStage(self._executors.learn), Lookahead()
         self._retries: deque[Future[Decoding]] = deque()
         # The latest batch, while the next one's start depends on what the learner makes of it.
@@ -206,7 +208,7 @@ class Receiver(PairedStream):
             )
         elif supervisor.cause:
             report["cause"] = supervisor.cause
-        if self._max_lag < math.inf:
+        if self._may_skip:
             report.update(self._monitor.shortfall)
         return self._reference_stage.status() | report if self._has_reference else report
 
@@ -218,18 +220,17 @@ class Receiver(PairedStream):
         return min(self._si_taps, MAX_LEAD) + RUN - min(search.delays.start, 0)
 
     @property
-    def _is_ahead_of_the_other_paths(self) -> bool:
-        """Further batches would pile up, or fail for want of a model that is on its way."""
-        supervisor, is_lost = self._supervisor, self._supervisor.state is Lock.LOST
-        is_hopeful = supervisor.failed_searches < 2 if is_lost else self._updates.is_mending
-        return len(self._retries) >= _MAX_RETRIES or (supervisor.is_busy and is_hopeful)
+    def _may_skip(self) -> bool:
+        return self._max_lag < math.inf
 
     def _advance(self) -> Samples | None:
         batches = self._batches
         if self._stored - batches.stop > self._max_lag:
             self._skip_until = self._stored - self._batch_len
             self._forget_before(min(self._skip_until, self._received.stop - 1))
-        if self._held or (self._max_lag == math.inf and self._is_ahead_of_the_other_paths):
+        # Further batches would pile up, or fail for want of a model that is on its way.
+        is_ahead = len(self._retries) >= _MAX_RETRIES or self._learn_path.is_mending
+        if self._held or (is_ahead and not self._may_skip):
             return None
         if self._position < self._skip_until:
             return self._skip(min(self._skip_until, self._received.stop))
@@ -291,9 +292,9 @@ class Receiver(PairedStream):
             settings = self._batches.earliest, is_final, self._passes, self.refines_symbols
             decoding = Decoding(self._far_end, si, *settings)
             if not is_final and self._monitor.compare(si, decoding.result):
-                self._updates.hasten(stop)
+                self._learn_path.note_change(stop)
         self._tracks = si.tracks
-        if self._executors is INLINE or self._awaits_lock(si):
+        if self._executors is INLINE or self._learn_path.is_awaited(si, self._may_skip):
             self._held = decoding
         else:
             self._move_on(decoding)
@@ -310,19 +311,10 @@ class Receiver(PairedStream):
             si.drop_model()
         if was_locked and not supervisor.is_locked:
             supervisor.cause = "the self-interference changed; locking again"
-            # On a radio it is mostly an underflow, which gr-uhd may take 0.1 s to report.
-            if self._max_lag < math.inf:
+            if self._may_skip:
                 supervisor.search_from(si.stretch.stop + round(_PATIENCE_LAGS * self._max_lag))
             self._monitor.forget_levels()
             self._report()
-
-    def _awaits_lock(self, si: SiBatch) -> bool:
-        """Whether this batch and the next would be lost without the learner."""
-        supervisor = self._supervisor
-        is_hopeful = supervisor.wants_search(si.stretch.stop) and not supervisor.failed_searches
-        is_hopeful &= supervisor.state is Lock.SEARCHING or self._max_lag == math.inf
-        is_needed = is_hopeful or supervisor.state is Lock.TRAINING
-        return is_needed and si.is_active and not supervisor.is_busy
 
     def _retry(self, decoding: Decoding) -> Decoding:
         """On the retry path."""
@@ -340,46 +332,21 @@ class Receiver(PairedStream):
         self._take_lesson(wait)
         while self._retries and (wait or self._retries[0].done()):
             decoding = self._retries.popleft().result()
-            if not (self._start_learning(decoding) and decoding is self._held):
-                self._deliver(decoding, decoding is self._held)
+            is_held = decoding is self._held
+            if has_begun := self._learn_path.offer(decoding, decodes_again=is_held):
+                self._learns_from_held = is_held
+            if not (has_begun and is_held):
+                self._deliver(decoding, is_held)
             self._take_lesson(wait)
 
-    def _start_learning(self, decoding: Decoding) -> bool:
-        supervisor, si, is_held = self._supervisor, decoding.si, decoding is self._held
-        position, result = si.stretch.stop, decoding.result
-        self._updates.observe(result)
-        is_current = si.estimate is supervisor.model or supervisor.model.mixer is None
-        is_training = supervisor.state is Lock.TRAINING and si.is_active
-        if supervisor.is_busy or not is_current:
-            return False
-        if supervisor.wants_search(position) and si.is_active:
-            longest = _RELAXED_SEARCH_SPACING if result.all_good else LONGEST_SEARCH_SPACING
-            search = supervisor.begin_search(position, self._batch_len, longest)
-            supervisor.start(partial(self._learning.search, decoding, search, is_held))
-        elif is_training or self._updates.is_due(result, position):
-            supervisor.start(partial(self._learning.update, decoding, is_training, is_held))
-        self._learns_from_held = is_held
-        return supervisor.is_busy
-
     def _take_lesson(self, wait: bool) -> None:
-        if (job := self._supervisor.finished_job(wait)) is None:
+        if (lesson := self._learn_path.take(wait)) is None:
             return
-        lesson: Lesson = job.result()
-        supervisor, si = self._supervisor, lesson.decoding.si
-        if lesson.is_acquired and supervisor.is_locked:
-            return  # the old model has fitted again meanwhile
+        si = lesson.decoding.si
         if lesson.is_acquired:
-            supervisor.acquired()
             self._tracks = first_tracks(lesson.estimate, 0)
-        elif lesson.cause is not None:
-            supervisor.missed(lesson.cause)
-        supervisor.publish(lesson.estimate, lesson.estimate.echo)
         if lesson.levels:
-            if si.model and si.is_active:
-                supervisor.trained()
-            self._updates.note(lesson)
-            self._monitor.note(lesson.levels, si.stretch.stop)
-            self._monitor.levels_life = self._updates.levels_life
+            self._monitor.note(lesson.levels, si.stretch.stop, self._learn_path.levels_life)
         if self._learns_from_held:
             self._deliver(lesson.decoding, is_held=True)
         else:

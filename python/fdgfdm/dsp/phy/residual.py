@@ -43,6 +43,8 @@ def residual_of(
 
 def _split(decoding: Decoding, less_far: Samples, effort: Effort) -> tuple[Samples, Samples]:
     si, result, layout = decoding.si, decoding.result, decoding.far_end.format
+    if si.model and result.all_good:
+        si.follow_slow_phase(less_far)
     short_len = _SHORT_FRAME_PREAMBLES * layout.preamble_len
     short = [n for n, (start, stop) in enumerate(result.extents) if stop - start <= short_len]
     if short and decoding.found:

@@ -16,6 +16,7 @@ from .model import SiModel, scaled
 from .moving_echoes import PATH_LAGS, MovingEchoes
 from .phase_smoother import (
     ERROR_RUN,
+    SLOW_LEN,
     Cancelled,
     PhaseNoiseEstimate,
     cancel_phase_noise,
@@ -33,6 +34,8 @@ MIN_ACTIVE_RUNS = 2
 _PHASE_RUN = 64
 # In radians a sample. The slow phase takes up so small a carrier offset, as one radio has.
 _NEGLIGIBLE_FREQUENCY = 2e-6
+# A change of the frequency within so many standard errors is averaged in, with this weight.
+_CLEAR_ERRORS, _FREQUENCY_WEIGHT = 3.0, 0.2
 # The own signal is active where its power is at least this share of its highest.
 _ACTIVE_SHARE = 0.02
 # The model is wrong if the echo's power differs by this share, beyond the measurement's error.
@@ -41,6 +44,8 @@ _GAIN_TOLERANCE = 0.3
 _LIMITING_SHARE = 0.1
 # With a far end of this share of its power, even the SI's slow phase shows poorly at first.
 _WEAK_SI = 0.3
+# A phase whose steps have less variance wanders no more than a far end makes it seem to.
+_STEADY_VARIANCE = 1e-7
 # Moving echoes and tones are followed for so long after they last explained this share.
 _DRIFT_SHARE, _DRIFT_MEMORY = 0.01, 1 << 20
 # A shorter silence's mean would take too much of a far end's signal.
@@ -92,6 +97,8 @@ class SiBatch:
         tracks: For the next batch.
     """
 
+    steady: Samples
+
     def __init__(
         self,
         stretch: Stretch,
@@ -142,10 +149,8 @@ class SiBatch:
 
     def cancel_again(self, less_far: Samples, effort: Effort) -> Cancelled:
         """`less_far` is `corrected` less the far end's signal, and zero where that is unknown."""
-        if self.model and self.phase_noise.noise > _WEAK_SI * self.phase_noise.power:
-            estimate = measure_phase_noise(less_far, self._turned, _PHASE_RUN)
-            self.steady, self.moving = follow_phase(less_far, self._turned, estimate, True), None
-            self._smooth_phase(less_far)
+        if self.model and self._is_weak:
+            self.follow_slow_phase(less_far)
         if effort or self._drifts:
             residual = _kernels.add_where_known(less_far, self._last.samples, self.corrected)
             self._follow_drift(residual, effort)
@@ -153,6 +158,19 @@ class SiBatch:
                 less_far = whitened
         self._smooth_phase(less_far)
         return self._last
+
+    def follow_slow_phase(self, less_far: Samples) -> None:
+        """Anew, if the far end caused much of its wander. That would pass for a moving echo."""
+        estimate = self.measure_phase_noise(less_far)
+        if self._is_weak or estimate.step_variance < _STEADY_VARIANCE:
+            self.steady = follow_phase(less_far, self._turned, estimate, SLOW_LEN)
+            self.moving = None
+            self._smooth_phase(less_far)
+
+    def measure_phase_noise(self, less_far: Samples) -> PhaseNoiseEstimate:
+        """Gaps would count as noise, so the echo stands in for them."""
+        filled = np.where(less_far != 0, less_far, self.steady)
+        return measure_phase_noise(filled, self._turned, _PHASE_RUN)
 
     def phasors(self, span: slice) -> Samples:
         """The echo's carrier, with the slow part of its phase."""
@@ -167,6 +185,10 @@ class SiBatch:
         return read(scaled(model.own_rms), self.stretch.own.read, *span)
 
     @property
+    def _is_weak(self) -> bool:
+        return self.phase_noise.noise > _WEAK_SI * self.phase_noise.power
+
+    @property
     def _drifts(self) -> bool:
         return self.stretch.start < max(self.tracks.echoes_until, self.tracks.tones_until)
 
@@ -178,15 +200,18 @@ class SiBatch:
         self.unturned = echoes.read(model.echo, *span)
         self.aliased = read(aliases, *span) if (aliases := self.estimate.alias_signal) else None
         self._turn(model)
-        noise = self.phase_noise = measure_phase_noise(self.corrected, self._turned, _PHASE_RUN)
+        noise = self.phase_noise = measure_phase_noise(
+            self.corrected, self._turned, _PHASE_RUN, self.estimate.step_variance
+        )
         self.fit = _fit(noise) if self.is_active else None
         if self.fit is Fit.GOOD:
-            self.tracks = self.tracks._replace(
-                frequency=self._turning + noise.frequency, power=noise.power
-            )
-            if abs(noise.frequency) > max(0.01 * noise.step_variance**0.5, _NEGLIGIBLE_FREQUENCY):
+            change = self._turning + noise.frequency - self.tracks.frequency
+            is_clear = abs(change) > _CLEAR_ERRORS * noise.frequency_error
+            frequency = self.tracks.frequency + change * (1 if is_clear else _FREQUENCY_WEIGHT)
+            self.tracks = self.tracks._replace(frequency=frequency, power=noise.power)
+            if is_clear and abs(noise.frequency) > _NEGLIGIBLE_FREQUENCY:
                 self._turn(model)
-        self.steady = follow_phase(self.corrected, self._turned, noise, slowly=True)
+        self.steady = follow_phase(self.corrected, self._turned, noise, SLOW_LEN)
         if not self.active.all():
             self._level_silences()
 
@@ -229,7 +254,9 @@ class SiBatch:
                     tracks = tracks._replace(tones_until=start + _DRIFT_MEMORY)
         if (effort or start < tracks.echoes_until) and (moving := self._moving_echoes()):
             if moving.follow(residual) > _DRIFT_SHARE:
-                tracks = tracks._replace(echoes_until=start + _DRIFT_MEMORY)
+                # What stands still is followed only until the learner has put it into the model.
+                memory = _DRIFT_MEMORY if moving.moves else 2 * len(residual)
+                tracks = tracks._replace(echoes_until=max(tracks.echoes_until, start + memory))
             tracks = tracks._replace(estimate=self.estimate, echoes=moving.track)
         self.tracks = tracks
 

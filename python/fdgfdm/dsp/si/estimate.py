@@ -1,5 +1,6 @@
 """What the receiver knows of the self-interference between two batches. Both are immutable."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +24,7 @@ class SiEstimate:
     Attributes:
         mixer: It stands in for the model's own DC and RX image.
         aliases: Kept apart from the model, whose fits must not see them.
+        step_variance: Of the slow phase, in squared radians a sample.
     """
 
     mixer: RxMixer | None = None
@@ -31,6 +33,7 @@ class SiEstimate:
     aliases: Aliases | None = None
     guard: GuardBand | None = None
     modes: EchoModes | None = None
+    step_variance: float = math.inf
 
     @classmethod
     def around(cls, model: SiModel) -> "SiEstimate":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Real, Samples, energy, power
+from ..core.arrays import TINY, Real, Samples, energy, power
 from ..core.signals import read
 from .acquisition import Acquisition
 from .aliases import fit_aliases
@@ -31,7 +31,7 @@ _UPDATE_LEN = 8192
 _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 # Those that stand still go into the model sooner, or it and their tracker would drift apart.
-_STEP_RATIO, _STILL_STEP_RATIO = 300, 30
+_STEP_RATIO, _STILL_STEP_RATIO = 300, 10
 # Phase noise is slight if it raises the residual by less than this factor.
 _SLIGHT_PHASE_RATIO = 2.0
 
@@ -45,6 +45,15 @@ class Residual(NamedTuple):
     far: Samples
     """What was taken out as the far end's."""
 
+    def level(self, active: NDArray[np.bool_]) -> float:
+        """Its mean power, but for bursts: it may hold the rest of a frame whose start was lost.
+
+        `active` is the batch's.
+        """
+        powers, activity = power(self.samples), active.repeat(RUN)[self.span] * 1.0
+        weights = burst_weights(powers, activity, self.samples != 0)
+        return float(weights @ powers / (weights.sum() + TINY))
+
 
 class Learner:
     """It takes one job at a time, and keeps nothing that another path reads.
@@ -56,7 +65,7 @@ class Learner:
     def __init__(self, choice: ModelChoice, reach: tuple[int, int]) -> None:
         self._choice, self._reach = choice, reach
         self._updates, self._mixer_test = ModelUpdates(choice, reach), InnovationTest()
-        self._aliases_are_due, self._fitted_at = True, 0
+        self._aliases_are_due = True
         self._measured_samples, self._has_seen_far_end = 0, False
 
     def acquire(self, batch: SiBatch, samples: Samples, search: DelaySearch) -> SiEstimate:
@@ -133,7 +142,9 @@ class Learner:
         if not (batch.model and batch.is_active):
             return estimate
         span = _best_span(batch, _known_runs(batch, less_far), KEPT_SAMPLES)
-        estimate = replace(estimate, spectrum=fit_phase_spectrum(less_far[span], batch.echo[span]))
+        steps = batch.measure_phase_noise(less_far)
+        spectrum = fit_phase_spectrum(less_far[span], batch.echo[span])
+        estimate = replace(estimate, spectrum=spectrum, step_variance=steps.step_variance)
         modes, moving = estimate.modes, batch.moving
         if modes is None or self._measured_samples < _UPDATE_LEN:
             self._measured_samples = RUN * int(batch.active[span.start // RUN :].sum())
@@ -146,7 +157,7 @@ class Learner:
     def _adopted(self, estimate: SiEstimate, batch: SiBatch, less_far: Samples) -> SiEstimate:
         """With a new model, whose residual shows the phase noise better than the old one's."""
         assert estimate.model
-        self._aliases_are_due, self._fitted_at = True, batch.stretch.start
+        self._aliases_are_due = True
         self._mixer_test, self._has_seen_far_end = InnovationTest(), False
         anew = SiBatch(batch.stretch, estimate, SiTracks(estimate.model.frequency))
         less_far = (less_far - batch.corrected + anew.corrected) * (less_far != 0)
@@ -156,17 +167,15 @@ class Learner:
         self, batch: SiBatch, residual: Residual, has_echo: bool
     ) -> tuple[Samples, bool]:
         """Echoes that move stay out of the residual, or no two observations would agree. A step
-        goes in, and so do a new model's own errors. Also returns whether there was a step."""
+        goes in, and so does what stands still. Also returns whether there was a step."""
         moving, left = batch.moving, residual.samples
         if not (has_echo and moving and moving.signal is not None):
             return left, False
         drift = moving.signal[residual.span]
-        # A model that was fitted under the far end's signal has errors that only seem to move.
-        is_first_look = residual.far.any() and not self._has_seen_far_end
-        ratio = _STEP_RATIO if moving.moves and not is_first_look else _STILL_STEP_RATIO
-        has_stepped = bool(power(drift).mean() > ratio * power(left).mean())
-        is_error = batch.stretch.start == self._fitted_at and not moving.moves
-        return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
+        ratio = _STEP_RATIO if moving.moves else _STILL_STEP_RATIO
+        has_stepped = bool(power(drift).mean() > ratio * residual.level(batch.active))
+        is_error = has_stepped or not moving.moves
+        return left + drift * (left != 0) if is_error else left, has_stepped
 
     def _refit(
         self, batch: SiBatch, residual: Residual, weights: Real, is_thorough: bool

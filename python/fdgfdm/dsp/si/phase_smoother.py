@@ -20,11 +20,15 @@ from .nuisance import burst_weights
 
 # Squared radians a sample. The smoother must stay short against an error in the frequency.
 _MIN_STEP_VARIANCE = 1e-8
+# The steps show if they exceed their measurement's error by this factor. Two preambles that meet
+# come to half of it.
+_CLEAR_EXCESS = 20.0
 # Energies are multiplied four times over here, in double precision.
 _TINY = 1e-300
-# The slow part is smoothed until it leaves this variance, whose square is 70 dB down; but over so
-# many samples that it takes up next to nothing of another signal.
-_SMALL_VARIANCE, _MIN_SMOOTHING, _MAX_SMOOTHING = 3e-4, 16, 2048
+# The slow part is smoothed until it leaves this variance, whose square is 70 dB down.
+_SMALL_VARIANCE, _MIN_SMOOTHING = 3e-4, 16
+SLOW_LEN = 2048
+"""Over so many samples, a smoother takes up next to nothing of another signal."""
 
 _SPECTRUM_LEN = 1024
 _BANDS = np.unique(np.geomspace(1, _SPECTRUM_LEN // 2, 24).astype(int))
@@ -40,6 +44,7 @@ class PhaseNoiseEstimate(NamedTuple):
     """Its standard error."""
     frequency: float
     """The phase's mean step, in radians."""
+    frequency_error: float
     step_variance: float
     noise: float
     power: float
@@ -51,25 +56,30 @@ class PhaseNoiseEstimate(NamedTuple):
         return self.gain > 8 * self.gain_error
 
 
-def measure_phase_noise(received: Samples, reference: Samples, run: int) -> PhaseNoiseEstimate:
+def measure_phase_noise(
+    received: Samples, reference: Samples, run: int, known_variance: float = math.inf
+) -> PhaseNoiseEstimate:
     """The method of moments, on the gains of neighbouring runs of samples.
 
-    Noise changes their magnitudes as much as their phases, and phase noise only their phases.
+    Noise changes their magnitudes as much as their phases, and phase noise only their phases. Where
+    the noise hides the steps, their variance is the most that it could be, up to `known_variance`.
     """
     sums = _kernels.PhaseNoiseSums(received, reference, run)
     if not (sums.products and sums.weights):
-        return PhaseNoiseEstimate(0.0, math.inf, 0.0, _MIN_STEP_VARIANCE, 1.0, 0.0)
+        return PhaseNoiseEstimate(0.0, math.inf, 0.0, math.inf, _MIN_STEP_VARIANCE, 1.0, 0.0)
     gain = abs(sums.products) / sums.weights
     noise = 2 * sums.scatter / (gain * sums.weighted_energies + _TINY)
     uncertainty = 2 * sums.radial * math.sqrt(sums.squared_weights) / sums.weights
     steps_apart = (2 * run + 1 / run) / 3
-    variance = max(sums.tangential - sums.radial, uncertainty) / (
-        gain * gain * sums.squared_weights * steps_apart + _TINY
-    )
+    excess = sums.tangential - sums.radial
+    variance = max(excess, uncertainty) / (gain * gain * sums.squared_weights * steps_apart + _TINY)
+    frequency_error = math.sqrt(variance / len(received))
+    variance = variance if excess > _CLEAR_EXCESS * uncertainty else min(variance, known_variance)
     return PhaseNoiseEstimate(
         gain,
         math.sqrt(2 * sums.radial) / sums.weights,
         cmath.phase(sums.products) / run,
+        frequency_error,
         max(variance, _MIN_STEP_VARIANCE),
         max(noise, sums.loud_noise),
         sums.squared_energies / sums.energies / run,
@@ -77,20 +87,21 @@ def measure_phase_noise(received: Samples, reference: Samples, run: int) -> Phas
 
 
 def follow_phase(
-    received: Samples, reference: Samples, estimate: PhaseNoiseEstimate, slowly: bool = False
+    received: Samples, reference: Samples, estimate: PhaseNoiseEstimate, longest: int = 0
 ) -> Samples:
     """The reference at the phase that the steady-state Kalman smoother gives it.
 
-    Zeros in `received` are gaps. `slowly` leaves to `cancel_phase_noise` all that it can take.
+    Zeros in `received` are gaps. To leave `cancel_phase_noise` all that it can take, it smooths
+    over up to `longest` samples, if that is more than would be best.
     """
     if not estimate.power:
         return reference
     # With q / r the ratio of the two variances, the pole p solves (1 - p)^2 / p = q / r.
     ratio = 2 * estimate.step_variance * estimate.power / (estimate.noise + 1e-12 * estimate.power)
     pole = 1 / (1 + ratio / 2 + math.sqrt(ratio + ratio * ratio / 4))
-    if slowly:
+    if longest:
         length = 4 * _SMALL_VARIANCE / estimate.step_variance
-        pole = max(pole, math.exp(-1 / min(max(length, _MIN_SMOOTHING), _MAX_SMOOTHING)))
+        pole = max(pole, math.exp(-1 / min(max(length, _MIN_SMOOTHING), longest)))
     return _kernels.follow_phase(received, reference, pole, min(1 / estimate.power, 1e36))
 
 

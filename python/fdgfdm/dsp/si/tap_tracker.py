@@ -37,11 +37,12 @@ class InnovationTest:
         self._gradient = _EVIDENCE_MEMORY * self._gradient + gradient
         least = _SIGNIFICANCE * len(gradient) + _SIGNIFICANCE_OFFSET
         change, explained = _solved(self._gram, self._gradient)
+        # A step raises the noise, and so the quiet evidence from before would outweigh it.
+        step, by_step = _solved(gram, gradient)
+        if by_step > max(explained, _STEP_SIGNIFICANCE * least):
+            change, explained = step, by_step
         if not explained > least:
-            # A step raises the noise, and so the quiet evidence from before would outweigh it.
-            change, explained = _solved(gram, gradient)
-            if not explained > _STEP_SIGNIFICANCE * least:
-                return np.zeros_like(change), 0.0
+            return np.zeros_like(change), 0.0
         self._gram = self._gradient = 0.0
         return change * (1 - len(change) / explained), explained
 

@@ -11,6 +11,7 @@ from ..core.arrays import Samples, power
 from ..core.signals import SOURCE, Lookahead, Reader, Signal, usable
 from .model import SiModel
 from .phase_smoother import (
+    SLOW_LEN,
     PhaseSpectrum,
     cancel_phase_noise,
     fit_phase_spectrum,
@@ -146,9 +147,7 @@ class Smoother(Tracker):
         corrected *= samples != 0
         echo = model.estimate(own, *window) * np.float32(model.si_rms * abs(self.gain))
         echo = _kernels.rotate(echo, 0, model.frequency)
-        echo = follow_phase(
-            corrected, echo, measure_phase_noise(corrected, echo, STEP), slowly=True
-        )
+        echo = follow_phase(corrected, echo, measure_phase_noise(corrected, echo, STEP), SLOW_LEN)
         if self._spectrum is None or start % SMOOTHER_MEMORY < self.hop:
             self._spectrum = fit_phase_spectrum(corrected, echo)
         left = cancel_phase_noise(corrected, echo, self._spectrum, corrected).samples

@@ -1,0 +1,129 @@
+"""Which batches the receiver hands to its learn path, and what becomes of the results."""
+
+import math
+from concurrent.futures import Executor
+from functools import partial
+
+from ..core.backoff import Backoff
+from ..si.batch import SiBatch
+from ..si.delay_search import DelaySearch
+from ..si.estimate import SiEstimate
+from ..si.learner import Learner
+from ..si.supervisor import LONGEST_SEARCH_SPACING, Lock, Supervisor
+from .decoder import Decoding
+from .frame import Decoded
+from .learning import Learning, Lesson, clock_has_moved
+
+# While every packet arrives, updates back off from this spacing to once in so many batches.
+_ROUTINE_SPACING, _MOST_BATCHES = 1 << 18, 16
+# While frames fail, or none comes, they back off between these.
+_URGENT_SPACINGS = 1 << 15, 1 << 17
+# An update that explains this share of the residual has helped.
+_WORTH_UPDATING = 0.02
+# While packets arrive without a lock, searches back off this far.
+_RELAXED_SEARCH_SPACING = 1 << 21
+
+
+class LearnPath:
+    """Its methods are for the receive path. Positions are the batches' ends.
+
+    Model updates back off while they stop helping.
+    """
+
+    def __init__(
+        self,
+        executor: Executor,
+        learner: Learner,
+        estimate: SiEstimate,
+        max_delay: int,
+        batch_len: int,
+    ) -> None:
+        self.supervisor = Supervisor(executor, DelaySearch(max_delay, estimate.echo), estimate)
+        self._learning, self._batch_len = Learning(learner), batch_len
+        self._routine, self._urgent, self._is_failing = Backoff(), Backoff(), False
+        # A batch that holds a change misleads the learner, so the one after it is learnt from too.
+        self._changed_at = self._relocked_at = math.inf
+
+    @property
+    def levels_life(self) -> int:
+        """For how long a measurement holds: until the next one is overdue."""
+        return max(self._routine.spacing, _ROUTINE_SPACING) + max(self._batch_len, 1 << 17)
+
+    @property
+    def is_mending(self) -> bool:
+        """Whether batches fail for want of a model that is on its way."""
+        supervisor = self.supervisor
+        if supervisor.state is Lock.LOST:
+            return supervisor.is_busy and supervisor.failed_searches < 2
+        return supervisor.is_busy and self._is_failing and not self._urgent.spacing
+
+    def is_awaited(self, si: SiBatch, may_skip: bool) -> bool:
+        """Whether this batch and the next would be lost without the learner."""
+        supervisor = self.supervisor
+        is_hopeful = supervisor.wants_search(si.stretch.stop) and not supervisor.failed_searches
+        is_hopeful &= supervisor.state is Lock.SEARCHING or not may_skip
+        is_needed = is_hopeful or supervisor.state is Lock.TRAINING
+        return is_needed and si.is_active and not supervisor.is_busy
+
+    def note_change(self, position: int) -> None:
+        """The levels have changed in the batch that ends here."""
+        self._changed_at = min(self._changed_at, position)
+
+    def offer(self, decoding: Decoding, decodes_again: bool) -> bool:
+        """Returns whether a job has begun on this batch."""
+        supervisor, si, result = self.supervisor, decoding.si, decoding.result
+        position, self._is_failing = si.stretch.stop, bool(result.frames) and not result.good
+        is_current = si.estimate is supervisor.model or supervisor.model.mixer is None
+        is_cut = bool(result.unfinished) and not (result.frames or result.header_errors)
+        is_new = supervisor.state is Lock.TRAINING or (position > self._relocked_at and not is_cut)
+        is_training = is_new and si.is_active
+        if supervisor.is_busy or not is_current:
+            return False
+        if supervisor.wants_search(position) and si.is_active:
+            longest = _RELAXED_SEARCH_SPACING if result.all_good else LONGEST_SEARCH_SPACING
+            search = supervisor.begin_search(position, self._batch_len, longest)
+            supervisor.start(partial(self._learning.search, decoding, search, decodes_again))
+        elif is_training or (self._is_due(result, position) and not is_cut):
+            supervisor.start(partial(self._learning.update, decoding, is_training, decodes_again))
+        return supervisor.is_busy
+
+    def take(self, wait: bool) -> Lesson | None:
+        """That of a job that has ended. Its model has then been published."""
+        supervisor = self.supervisor
+        if (job := supervisor.finished_job(wait)) is None:
+            return None
+        lesson: Lesson = job.result()
+        if lesson.is_acquired and supervisor.is_locked:
+            return None  # the old model has fitted again meanwhile
+        if lesson.levels:
+            self._back_off(lesson)
+        si = lesson.decoding.si
+        if lesson.is_acquired:
+            self._relocked_at = si.stretch.stop if supervisor.locks else math.inf
+            supervisor.acquired()
+        elif lesson.cause is not None:
+            supervisor.missed(lesson.cause)
+        supervisor.publish(lesson.estimate, lesson.estimate.echo)
+        if lesson.levels and si.model and si.is_active:
+            supervisor.trained()
+        return lesson
+
+    def _is_due(self, result: Decoded, position: int) -> bool:
+        schedule = self._routine if result.is_whole else self._urgent
+        return position >= schedule.due_at or position > self._changed_at or clock_has_moved(result)
+
+    def _back_off(self, lesson: Lesson) -> None:
+        position = lesson.decoding.si.stretch.stop
+        if position > self._relocked_at:
+            self._relocked_at = math.inf
+        if position > self._changed_at:
+            self._changed_at = math.inf
+            self._routine.reset()
+        if has_helped := lesson.is_acquired or lesson.share >= _WORTH_UPDATING:
+            self._routine.reset()
+            self._urgent.reset()
+        if lesson.decoding.result.is_whole:
+            longest = max(_ROUTINE_SPACING, _MOST_BATCHES * self._batch_len)
+            self._routine.defer(position, _ROUTINE_SPACING, longest)
+        elif not has_helped:
+            self._urgent.defer(position, *_URGENT_SPACINGS)
