@@ -15,7 +15,7 @@ from .base import Block, Buffers
 # A reading spans a station's beacons. Before it, the radio's buffers must give up older samples.
 _READING_S, _MIN_READING = 0.05, 1 << 15
 _SETTLING_S, _MIN_SETTLING = 0.1, 80_000
-_MOST_READ = 1 << 16
+_MOST_READ = 1 << 13
 
 
 class gain_control(Block, gr.sync_block):
@@ -55,7 +55,7 @@ class gain_control(Block, gr.sync_block):
         self._settling_len = max(round(_SETTLING_S * rate), _MIN_SETTLING)
         self._set_gains()
         # A call for each of the radio's packets would take the GIL from the receiver.
-        self.set_output_multiple(min(self._reading_len, _MOST_READ) // 2)
+        self.set_output_multiple(_MIN_READING // 2)
         self.message_port_register_out(pmt.intern("status"))
 
     def status(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from .learning import Learning, Lesson, clock_has_moved
 _ROUTINE_SPACING, _MOST_BATCHES = 1 << 18, 16
 # While frames fail, or none comes, they back off between these.
 _URGENT_SPACINGS = 1 << 15, 1 << 17
+_FAILING_BATCHES = 3
 # An update that explains this share of the residual has helped.
 _WORTH_UPDATING = 0.02
 # While packets arrive without a lock, searches back off this far.
@@ -40,7 +41,7 @@ class LearnPath:
     ) -> None:
         self.supervisor = Supervisor(executor, DelaySearch(max_delay, estimate.echo), estimate)
         self._learning, self._batch_len = Learning(learner), batch_len
-        self._routine, self._urgent, self._is_failing = Backoff(), Backoff(), False
+        self._routine, self._urgent, self._failed_batches = Backoff(), Backoff(), 0
         # A batch that holds a change misleads the learner, so the one after it is learnt from too.
         self._changed_at = self._relocked_at = math.inf
 
@@ -55,7 +56,7 @@ class LearnPath:
         supervisor = self.supervisor
         if supervisor.state is Lock.LOST:
             return supervisor.is_busy and supervisor.failed_searches < 2
-        return supervisor.is_busy and self._is_failing and not self._urgent.spacing
+        return supervisor.is_busy and self._failed_batches > 0 and not self._urgent.spacing
 
     def is_awaited(self, si: SiBatch, may_skip: bool) -> bool:
         """Whether this batch and the next would be lost without the learner."""
@@ -69,10 +70,13 @@ class LearnPath:
         """The levels have changed in the batch that ends here."""
         self._changed_at = min(self._changed_at, position)
 
-    def offer(self, decoding: Decoding, decodes_again: bool) -> bool:
-        """Returns whether a job has begun on this batch."""
+    def offer(self, decoding: Decoding, decodes_again: bool, is_behind: bool) -> bool:
+        """Returns whether a job has begun on this batch. If the receiver `is_behind`, an update
+        waits until batch after batch fails."""
         supervisor, si, result = self.supervisor, decoding.si, decoding.result
-        position, self._is_failing = si.stretch.stop, bool(result.frames) and not result.good
+        position, has_failed = si.stretch.stop, bool(result.frames) and not result.good
+        self._failed_batches = has_failed * (self._failed_batches + 1)
+        may_wait = is_behind and self._failed_batches < _FAILING_BATCHES
         is_current = si.estimate is supervisor.model or supervisor.model.mixer is None
         is_cut = bool(result.unfinished) and not (result.frames or result.header_errors)
         is_new = supervisor.state is Lock.TRAINING or (position > self._relocked_at and not is_cut)
@@ -83,7 +87,7 @@ class LearnPath:
             longest = _RELAXED_SEARCH_SPACING if result.all_good else LONGEST_SEARCH_SPACING
             search = supervisor.begin_search(position, self._batch_len, longest)
             supervisor.start(partial(self._learning.search, decoding, search, decodes_again))
-        elif is_training or (self._is_due(result, position) and not is_cut):
+        elif is_training or (self._is_due(result, position) and not (is_cut or may_wait)):
             supervisor.start(partial(self._learning.update, decoding, is_training, decodes_again))
         return supervisor.is_busy
 

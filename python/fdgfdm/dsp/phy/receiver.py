@@ -73,8 +73,8 @@ class Receiver(PairedStream):
             stages. Each is called with the far end's `FrameFormat`; see docs/stages.md.
         model: The SI's, as for `Canceller`; or one to begin with, as from `fdgfdm.load_model`.
         executors: Where retries and learning run. Inline, the results are deterministic.
-        max_lag_samples: Once so many wait, it skips them; and from half as many, it makes no
-            retries. By default it does neither.
+        max_lag_samples: Once so many wait, it skips them; from half as many, it makes no
+            retries; and from a quarter, it puts learning off. By default it does neither.
         link_id: That of the far end's transmitter.
 
     Attributes:
@@ -333,7 +333,8 @@ class Receiver(PairedStream):
         while self._retries and (wait or self._retries[0].done()):
             decoding = self._retries.popleft().result()
             is_held = decoding is self._held
-            if has_begun := self._learn_path.offer(decoding, decodes_again=is_held):
+            is_behind = self._stored - decoding.si.stretch.stop > self._max_lag / 4
+            if has_begun := self._learn_path.offer(decoding, is_held, is_behind):
                 self._learns_from_held = is_held
             if not (has_begun and is_held):
                 self._deliver(decoding, is_held)
