@@ -1,6 +1,5 @@
 """Test traffic for a station."""
 
-import threading
 from typing import Any
 
 import pmt
@@ -11,6 +10,7 @@ from ..dsp.core import checks
 from ..dsp.core.arrays import random_stream
 from .base import Block, payload_of
 from .station import station
+from .ticker import Ticker
 
 _MARK = b"fdgfdm test load, to be dropped."
 _PACKET_BYTES, _POLL_S = 1500, 0.005
@@ -34,7 +34,7 @@ class load_generator(Block, gr.basic_block):
         self._link, self._backlog_s = link, checks.positive("backlog_s", backlog_s)
         self.set_enabled(enabled)
         super().__init__([], [])
-        self._stopping = threading.Event()
+        self._random = random_stream(0, "load")
         self.message_port_register_out(pmt.intern("pdus"))
         self._listen("pdus", self._on_pdu)
 
@@ -43,22 +43,17 @@ class load_generator(Block, gr.basic_block):
         self._is_enabled = checks.flag("enabled", enabled)
 
     def start(self) -> bool:
-        self._stopping.clear()
-        self._filler = threading.Thread(target=self._fill, daemon=True)
-        self._filler.start()
+        self._filler = Ticker(_POLL_S, self._fill)
         return super().start()
 
     def stop(self) -> bool:
-        self._stopping.set()
-        self._filler.join()
+        self._filler.stop()
         return super().stop()
 
-    def _fill(self) -> None:
-        link, random = self._link, random_stream(0, "load")
-        while not self._stopping.wait(_POLL_S):
-            has_room = self._is_enabled
-            while has_room and link.queue_delay_s < self._backlog_s:
-                has_room = link.send(_MARK + random.bytes(_PACKET_BYTES - len(_MARK)))
+    def _fill(self, tick: int) -> None:
+        link, has_room = self._link, self._is_enabled
+        while has_room and link.queue_delay_s < self._backlog_s:
+            has_room = link.send(_MARK + self._random.bytes(_PACKET_BYTES - len(_MARK)))
 
     def _on_pdu(self, pdu: Any) -> None:
         if not payload_of(pdu).startswith(_MARK):

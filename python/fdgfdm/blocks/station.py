@@ -1,7 +1,6 @@
 """The station's block."""
 
 import gc
-import itertools
 import threading
 import time
 from collections.abc import Hashable
@@ -29,6 +28,7 @@ from .load_meter import LoadMeter, TimedExecutor
 from .radio_events import LOGGED_STALL_S, MOST_WAITING_FAULTS, STALL_S, WAITING_RADIO, stall_cause
 from .station_timing import StationTiming
 from .tags import HeldTags, tags_on
+from .ticker import Ticker
 
 STATUS_S, _SNAPSHOTS_A_STATUS = 0.25, 3
 _SPECTRA = {"received", "cancelled"}
@@ -112,7 +112,7 @@ class station(Block, gr.basic_block):
         self._radio_waits = False
         self._worked_at: float | None = None
         self._pending, self._tags = NO_SAMPLES, HeldTags()
-        self._stopping, self._unlocked = threading.Event(), threading.Condition(self._lock)
+        self._unlocked = threading.Condition(self._lock)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         enlarge_input_buffers(self, int(np.clip(_INPUT_S * samp_rate, *_INPUT_RANGE)))
         self.set_min_output_buffer(0, max(2 * self.lead_samples, self.min_output_buffer(0)))
@@ -170,6 +170,7 @@ class station(Block, gr.basic_block):
             # A full collection of all that has been imported would hold the GIL for over a lead.
             gc.freeze()
         self._gives_pdus = self._has_subscribers("pdus")
+        self._is_shown = any(map(self._has_subscribers, _SNAPSHOT_LENS))
         with self._lock:
             if self._received:
                 self._station.expect_slip()
@@ -181,14 +182,11 @@ class station(Block, gr.basic_block):
             self._queue(np.zeros(self.lead_samples - 2, np.complex64), tx_sob=pmt.PMT_T)
             self._queue(_ZERO, tx_eob=pmt.PMT_T)
         # work() is not called while the radio is silent, which is when the status matters most.
-        self._stopping.clear()
-        self._reporter = threading.Thread(target=self._report, daemon=True)
-        self._reporter.start()
+        self._reporter = Ticker(STATUS_S / _SNAPSHOTS_A_STATUS, self._report)
         return super().start()
 
     def stop(self) -> bool:
-        self._stopping.set()
-        self._reporter.join()
+        self._reporter.stop()
         self._worked_at = None
         if self._realtime:
             gc.unfreeze()
@@ -281,17 +279,12 @@ class station(Block, gr.basic_block):
         if self.radio.count_message(message, self._received) and not self.radio.keeps_time:
             self._station.expect_slip()
 
-    def _report(self) -> None:
+    def _report(self, tick: int) -> None:
         """On a thread of its own, so that no display holds up the radio."""
-        is_shown = any(map(self._has_subscribers, _SNAPSHOT_LENS))
-        ticks = _SNAPSHOTS_A_STATUS if is_shown else 1
-        for tick in itertools.count(1):
-            if self._stopping.wait(STATUS_S / ticks):
-                return
-            if is_shown:
-                self._publish_snapshot()
-            if tick % ticks == 0:
-                self._publish_status()
+        if self._is_shown:
+            self._publish_snapshot()
+        if tick % _SNAPSHOTS_A_STATUS == 0:
+            self._publish_status()
 
     def _publish_snapshot(self) -> None:
         with self._lock:

@@ -31,13 +31,16 @@ class Stalling(Executor):
             self.catch_up()
         return job
 
+    def step(self):
+        job, work, args = self._queue.popleft()
+        try:
+            job.set_result(work(*args))
+        except Exception as error:
+            job.set_exception(error)
+
     def catch_up(self):
         while self._queue:
-            job, work, args = self._queue.popleft()
-            try:
-                job.set_result(work(*args))
-            except Exception as error:
-                job.set_exception(error)
+            self.step()
 
     def resume(self):
         self.is_stalled = False

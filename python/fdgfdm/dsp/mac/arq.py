@@ -17,6 +17,7 @@ WINDOW_PACKETS = 4096
 
 # With so many packets that nobody takes, no more are accepted, and the far end must wait.
 _MAX_UNTAKEN = 1 << 14
+_MOST_WAITED_FRAMES = 5
 # A sparse flow's packet of less than this, such as a ping, ends its frame before bulk traffic.
 _URGENT_BYTES = 256
 
@@ -40,6 +41,8 @@ class Outbox:
         self._again: dict[int, bytes] = {}
         self._in_flight: deque[Sent] = deque()
         self._sequence = self._held_bytes = 0
+        # The packet that the far end waits for, and how often it has been lost.
+        self._awaited = self._losses = 0
         self.retransmissions = self.acknowledged = self.acknowledged_bytes = self.undelivered = 0
 
     @property
@@ -100,17 +103,20 @@ class Outbox:
         delivered = self._sequence - (self._sequence - report.delivered) % SEQUENCE_NUMBERS
         fates = []
         while self._in_flight and self._in_flight[0].frame <= latest:
-            sent = self._in_flight.popleft()
+            sent = self._in_flight[0]
             is_accepted = bool(report.accepted >> latest - sent.frame & 1)
             # After reports were lost, the frame may be older than the last one reaches.
             if self._retransmits and sent.packets and sent.packets[-1].sequence < delivered:
                 is_accepted = True
-            fates.append((sent, is_accepted))
+            if not is_accepted and self._must_wait(sent, latest):
+                break
+            fates.append((self._in_flight.popleft(), is_accepted))
             if is_accepted:
                 self.acknowledged += len(sent.packets)
                 self.acknowledged_bytes += sum(len(payload) for _, payload in sent.packets)
             elif self._retransmits:
                 self._again.update(sent.packets)
+                self._count_loss(sent, delivered)
                 self._held_bytes += joined_len([len(payload) for _, payload in sent.packets])
             else:
                 self.undelivered += len(sent.packets)
@@ -125,6 +131,18 @@ class Outbox:
         self.acknowledged -= max(doubtful - unanswered, 0)
         self._held_bytes = joined_len([len(payload) for payload in self._new])
         self._again, self._in_flight, self._sequence = {}, deque(), 0
+        self._losses = 0
+
+    def _count_loss(self, sent: Sent, awaited: int) -> None:
+        if sent.packets and sent.packets[0].sequence == awaited:
+            self._losses = 1 + self._losses * (awaited == self._awaited)
+            self._awaited = awaited
+
+    def _must_wait(self, sent: Sent, latest: int) -> bool:
+        """Periodic interference, as from an oven, may be in step with the round trip. So a packet
+        that keeps getting lost is sent again a varying number of frames later."""
+        is_stuck = bool(sent.packets) and sent.packets[0].sequence == self._awaited
+        return is_stuck and latest - sent.frame < max(self._losses - 1, 0) % _MOST_WAITED_FRAMES
 
     def _next(self, sequence: int, now: int) -> tuple[bytes, bool] | None:
         """The packet that gets this number, and whether it should not wait for a long frame."""

@@ -161,3 +161,17 @@ def test_the_recorder_writes_an_unbroken_aligned_pair_despite_a_late_start_and_a
     flowgraph.connect(fdgfdm.recording_source(rx.path, repeat=True), blocks.head(8, 40_000), out)
     run(flowgraph)
     assert np.array_equal(out.data(), np.tile(rx.read(0, 20_000), 2))
+
+
+def test_the_reference_cable_can_be_pulled_out_and_plugged_in_again():
+    radio, flowgraph, out = wire(), gr.top_block(), blocks.vector_sink_c()
+    both = fdgfdm.radio_source(radio, start_time=2.5, reference=True)
+    for at in (10_000, 30_000):
+        radio.inject("reference_cable", at=at)
+    flowgraph.connect(source(X), fdgfdm.radio_sink(radio, start_time=2.5))
+    flowgraph.connect((both, 0), blocks.head(8, len(X)), blocks.null_sink(8))
+    flowgraph.connect((both, 1), blocks.head(8, len(X)), out)
+    run(flowgraph)
+    levels_db = [power_db(part) for part in np.reshape(out.data(), (5, -1))]
+    assert [level > power_db(X) - 1 for level in levels_db] == [True, False, False, True, True]
+    assert max(levels_db[1:3]) < power_db(X) - 40

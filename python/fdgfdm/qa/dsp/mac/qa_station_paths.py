@@ -68,6 +68,22 @@ def test_retries_are_dropped_before_any_sample_is():
     assert (status["dropped_retries"] > 0, status["skipped_samples"]) == (True, 0)
 
 
+def test_learning_waits_while_the_receiver_is_behind(monkeypatch):
+    pair, paths = busy_pair(modulation="qpsk", code_rate="1/2")
+    pair.run(0.2, "ab")
+    jobs, submit = [], paths.learn.submit
+    monkeypatch.setattr(paths.learn, "submit", lambda job: jobs.append(job) or submit(job))
+    paths.receive.is_stalled = True
+    pair.run(0.1, "ab")
+    for _ in range(60):  # it keeps pace, but does not catch up
+        paths.receive.step()
+        pair.run(0.016, "ab")
+    assert not jobs
+    paths.receive.resume()
+    pair.run(0.3, "ab")
+    assert jobs
+
+
 def test_the_old_model_serves_while_the_learner_is_busy():
     pair, paths = busy_pair()
     pair.run(0.1, "ab")

@@ -3,6 +3,7 @@
 import zlib
 
 import numpy as np
+import pytest
 from gnuradio.fdgfdm import dsp
 from gnuradio.fdgfdm.dsp.mac.arq import WINDOW_PACKETS, Inbox, Outbox, Sent
 from gnuradio.fdgfdm.dsp.mac.control import Control, Grant, Quality, Receipt, Request, Session
@@ -47,6 +48,19 @@ def test_a_control_field_is_what_the_manual_says():
     request = control._replace(schedule=Request("half", 5, 3)).packed()
     assert int.from_bytes(request, "big") % 2**13 == 0b000_10_101_00011
     assert Control.unpacked(bytes(16)) is None
+
+
+@pytest.mark.parametrize("round_trip", [4, 8, 12])
+def test_a_packet_gets_past_losses_that_are_in_step_with_the_round_trip(round_trip):
+    outbox, inbox, reports = new_outbox(), Inbox(), []
+    for frame in range(400):
+        if len(reports) >= round_trip:
+            outbox.settle(reports.pop(0), frame)
+        outbox.add(b"data")
+        outbox.note(Sent(frame, frame, packets := outbox.next_packets(frame, 6, 6)))
+        inbox.add(frame, packets if frame % 4 else None, True)
+        reports.append(inbox.receipt)
+    assert len(inbox.take()) > 150
 
 
 @given(st.integers(0, 2**32), st.floats(0, 0.8), st.integers(1, 90), st.sampled_from([0, 4060]))
