@@ -254,9 +254,7 @@ class SiBatch:
                     tracks = tracks._replace(tones_until=start + _DRIFT_MEMORY)
         if (effort or start < tracks.echoes_until) and (moving := self._moving_echoes()):
             if moving.follow(residual) > _DRIFT_SHARE:
-                # What stands still is followed only until the learner has put it into the model.
-                memory = _DRIFT_MEMORY if moving.moves else 2 * len(residual)
-                tracks = tracks._replace(echoes_until=max(tracks.echoes_until, start + memory))
+                tracks = tracks._replace(echoes_until=start + _DRIFT_MEMORY)
             tracks = tracks._replace(estimate=self.estimate, echoes=moving.track)
         self.tracks = tracks
 

@@ -31,7 +31,7 @@ _UPDATE_LEN = 8192
 _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 # Those that stand still go into the model sooner, or it and their tracker would drift apart.
-_STEP_RATIO, _STILL_STEP_RATIO = 300, 10
+_STEP_RATIO, _STILL_STEP_RATIO = 300, 30
 # Phase noise is slight if it raises the residual by less than this factor.
 _SLIGHT_PHASE_RATIO = 2.0
 
@@ -65,7 +65,7 @@ class Learner:
     def __init__(self, choice: ModelChoice, reach: tuple[int, int]) -> None:
         self._choice, self._reach = choice, reach
         self._updates, self._mixer_test = ModelUpdates(choice, reach), InnovationTest()
-        self._aliases_are_due = True
+        self._aliases_are_due, self._fitted_at = True, 0
         self._measured_samples, self._has_seen_far_end = 0, False
 
     def acquire(self, batch: SiBatch, samples: Samples, search: DelaySearch) -> SiEstimate:
@@ -157,7 +157,7 @@ class Learner:
     def _adopted(self, estimate: SiEstimate, batch: SiBatch, less_far: Samples) -> SiEstimate:
         """With a new model, whose residual shows the phase noise better than the old one's."""
         assert estimate.model
-        self._aliases_are_due = True
+        self._aliases_are_due, self._fitted_at = True, batch.stretch.start
         self._mixer_test, self._has_seen_far_end = InnovationTest(), False
         anew = SiBatch(batch.stretch, estimate, SiTracks(estimate.model.frequency))
         less_far = (less_far - batch.corrected + anew.corrected) * (less_far != 0)
@@ -167,15 +167,15 @@ class Learner:
         self, batch: SiBatch, residual: Residual, has_echo: bool
     ) -> tuple[Samples, bool]:
         """Echoes that move stay out of the residual, or no two observations would agree. A step
-        goes in, and so does what stands still. Also returns whether there was a step."""
+        goes in, and so do a new model's own errors. Also returns whether there was a step."""
         moving, left = batch.moving, residual.samples
         if not (has_echo and moving and moving.signal is not None):
             return left, False
         drift = moving.signal[residual.span]
         ratio = _STEP_RATIO if moving.moves else _STILL_STEP_RATIO
         has_stepped = bool(power(drift).mean() > ratio * residual.level(batch.active))
-        is_error = has_stepped or not moving.moves
-        return left + drift * (left != 0) if is_error else left, has_stepped
+        is_error = batch.stretch.start == self._fitted_at and not moving.moves
+        return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 
     def _refit(
         self, batch: SiBatch, residual: Residual, weights: Real, is_thorough: bool

@@ -32,8 +32,9 @@ _TOLERANCE = 0.003
 _WORTH_A_REFIT = 4 * WORTH_A_FIT
 # More than this is always worth another try: the last may have had too little of the own signal.
 _MAX_TOLERATED = 0.05
-# The model is tested again once there are this many times the samples to test it on.
-_MORE_SAMPLES = 1.5
+# The model is tested again once there are this many times the samples to test it on. With far more
+# than it was fitted to, a fit is not put off.
+_MORE_SAMPLES, _FAR_MORE_SAMPLES = 1.5, 4.0
 # Taps that explain this share of the residual have stepped, and what came before is out of date.
 _STEP_SHARE = 0.25
 # Fits that gain little back off between these, unless the residual falls to this share meanwhile.
@@ -51,7 +52,7 @@ class ModelUpdates:
         self._choice, self._reach = choice, reach
         self._taps, self._watchdog, self._fits = TapTracker(), Watchdog(), Backoff()
         self._kept: deque[tuple[int, Observation]] = deque()
-        self._tested_count = self._tolerated_share = self._fitted_level = 0.0
+        self._tested_count = self._tolerated_share = self._fitted_level = self._fitted_count = 0.0
         self._first_batch: int | None = None
 
     def follow_taps(
@@ -103,12 +104,14 @@ class ModelUpdates:
         share = unexplained_share(data, data.base, probes := LINEAR_PROBES + NONLINEAR_PROBES)
         level = data.noise * data.base.si_rms**2
         is_news = level < _CLEARER * self._fitted_level or share > _STEP_SHARE
+        is_news |= count > _FAR_MORE_SAMPLES * self._fitted_count
         # Noisier samples than the model was fitted to must show a clear fault in it.
         is_noisier = _CLEARER * level > self._fitted_level > 0
         least = _MAX_TOLERATED / 2 if is_noisier else WORTH_A_FIT
         if share < max(least, self._tolerated_share) or not (is_news or batch >= self._fits.due_at):
             return data.base, 0.0
         trained = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
+        self._fitted_count = max(count, self._fitted_count)
         overfit = 2 * trained.weight_count / count
         gain = 1 - overfit - data.error(trained, data.weights) / data.noise
         before, self._fitted_level = self._fitted_level or np.inf, level * min(1 - gain, 1)
