@@ -39,6 +39,10 @@ class _Worker(PairedWorker):
     def watch_frames(self, on_frame: Callable[[Frame], None]) -> None:
         self._on_frame, self._receiver.refines_symbols = on_frame, True
 
+    def start(self) -> bool:
+        self._receiver.refines_symbols |= self._has_subscribers("symbols")
+        return super().start()
+
     def save_model(self, path: PathLike) -> None:
         with self._lock:
             model = self._receiver.model
@@ -86,7 +90,8 @@ class receiver(PairedBlock):
     Message in, async_msgs (optional): from a USRP sink, whose faults it counts and recovers from.
     Out: the received samples less the self-interference, one for one.
     Message out, pdus: each packet of a frame whose CRC holds, with sequence, sinr_db and cfo.
-    Message out, symbols: now and then a PDU of equalised symbols, for a constellation sink.
+    Message out, symbols: now and then a PDU of equalised symbols, for a constellation sink. While
+    it is connected, LDPC frames get one more pass, for their symbols' sake.
     Message out, status: the lock, the packet counts, the levels, and the radio's faults.
 
     Args:

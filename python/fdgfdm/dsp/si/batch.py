@@ -168,9 +168,11 @@ class SiBatch:
             self._smooth_phase(less_far)
 
     def measure_phase_noise(self, less_far: Samples) -> PhaseNoiseEstimate:
-        """Gaps would count as noise, so the echo stands in for them."""
-        filled = np.where(less_far != 0, less_far, self.steady)
-        return measure_phase_noise(filled, self._turned, _PHASE_RUN)
+        """Gaps would count as noise, so the echo stands in for them, which has next to no steps."""
+        is_known = less_far != 0
+        filled = np.where(is_known, less_far, self.steady)
+        estimate = measure_phase_noise(filled, self._turned, _PHASE_RUN)
+        return estimate._replace(step_variance=estimate.step_variance / max(is_known.mean(), 0.01))
 
     def phasors(self, span: slice) -> Samples:
         """The echo's carrier, with the slow part of its phase."""

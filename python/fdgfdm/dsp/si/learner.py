@@ -34,6 +34,8 @@ _MIN_ALIAS_SAMPLES = 4096
 _STEP_RATIO, _STILL_STEP_RATIO = 300, 30
 # Phase noise is slight if it raises the residual by less than this factor.
 _SLIGHT_PHASE_RATIO = 2.0
+# A model's errors pass for phase noise whose pole is below this; an oscillator's is narrower.
+_WIDE_POLE = 0.9
 
 
 class Residual(NamedTuple):
@@ -113,7 +115,7 @@ class Learner:
         estimate, span = batch.estimate, residual.span
         active = batch.active[span.start // RUN : span.stop // RUN]
         has_echo = batch.model is not None and active.sum() >= MIN_ACTIVE_RUNS
-        if has_echo:
+        if has_echo and estimate.spectrum.pole < _WIDE_POLE:
             residual = _with_fast_phase(batch, residual)
         left, has_stepped = self._with_steady_drift(batch, residual, has_echo)
         activity = active.repeat(RUN) * 1.0 if has_echo else np.ones(len(left))

@@ -21,7 +21,7 @@ from .nuisance import burst_weights
 # Squared radians a sample. The smoother must stay short against an error in the frequency.
 _MIN_STEP_VARIANCE = 1e-8
 # The steps show if they exceed their measurement's error by this factor. Two preambles that meet
-# come to half of it.
+# reach several times that error.
 _CLEAR_EXCESS = 20.0
 # Energies are multiplied four times over here, in double precision.
 _TINY = 1e-300

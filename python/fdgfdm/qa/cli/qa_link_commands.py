@@ -246,7 +246,7 @@ def test_full_duplex_carries_nearly_twice_as_much_under_every_fault():
 
 @pytest.mark.parametrize("flags", ["", "--subsymbols 3 --cp-len 40 --cfo -0.3 --code-rate 3/4"])
 def test_ofdm_on_the_same_block_ties(flags):
-    result = command_json("link", "--noise-db", -85, "--packets", 12, *flags.split())
+    result = command_json("link", "--noise-db", -85, "--packets", 40, *flags.split())
     assert result["ofdm"]["throughput_bps"] == result["throughput_bps"] > 0
     assert result["ofdm"]["sinr_db"] == pytest.approx(result["sinr_db"], abs=1)
 

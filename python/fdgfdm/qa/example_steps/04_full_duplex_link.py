@@ -6,6 +6,7 @@ def steps(tb):
 
     yield both("packets_ok", lambda count: count > 100)
     yield both("sinr_db", lambda level: level > 28)
+    tb.set_code_rate("")
     tb.set_linewidth_hz(150)
     yield both("crc_errors", lambda count: count > 50)
     tb.set_modulation("qpsk")
