@@ -13,7 +13,8 @@ from gnuradio import blocks, fdgfdm, gr
 ROOT = Path(__file__).resolve().parents[3]
 # The package under test is BUILD_DIR/stage/gnuradio/fdgfdm.
 BUILD_DIR = Path(fdgfdm.__file__).parents[3]
-TIME_LIMIT_S = 120
+# Against hangs. The demo alone takes half of it on a slow host beside another test.
+TIME_LIMIT_S = 240
 
 
 def noise(*shape, seed=0):
