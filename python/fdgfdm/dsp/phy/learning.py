@@ -22,6 +22,8 @@ _IMPAIRMENT_SEARCH_SPACING = 1 << 21
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
 _WORTH_DECODING, _WORTH_MEASURING = 0.05, 0.5
+# An update that costs so much is taken back, or round after round would make the model worse.
+_HARMFUL_DB = 0.5
 
 
 class Lesson(NamedTuple):
@@ -69,10 +71,14 @@ class Learning:
     @one_blas_thread
     def update(self, decoding: Decoding, is_training: bool, decodes_again: bool) -> Lesson:
         """If it `decodes_again`, it does so for as long as the model improves."""
+        earlier: Lesson | None = None
         # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
         with np.errstate(all="ignore"):
             for number in range(_MAX_ROUNDS):
                 lesson, result = self._update(decoding, is_training or number > 0), decoding.result
+                if earlier and _is_worse(lesson, earlier):
+                    return earlier._replace(estimate=earlier.decoding.si.estimate, share=0.0)
+                earlier = lesson if is_training or number > 0 else None  # over the same span
                 # Once all has arrived, only a large change is worth measuring again.
                 is_done = decoding.is_done and (number > 0 or not is_training)
                 is_done &= lesson.share < _WORTH_MEASURING
@@ -114,6 +120,13 @@ def first_tracks(estimate: SiEstimate, stop: int) -> SiTracks:
 
 def clock_has_moved(result: Decoded) -> bool:
     return result.clock_change > _CLOCK_CHANGE_SAMPLES and not (result.is_whole and result.is_ldpc)
+
+
+def _is_worse(lesson: Lesson, earlier: Lesson) -> bool:
+    """Whether the update between the two has cost cancellation, and brought no frame."""
+    now_db, then_db = (each.levels and each.levels.cancellation_db for each in (lesson, earlier))
+    has_gained = lesson.decoding.result.good > earlier.decoding.result.good
+    return bool(now_db and then_db and now_db < then_db - _HARMFUL_DB) and not has_gained
 
 
 def _impairments(decoding: Decoding) -> list[bool]:
