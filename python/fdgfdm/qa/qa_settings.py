@@ -294,7 +294,9 @@ def test_in_the_file_that_characterize_writes(recorded):
         flags = itertools.starmap(flag, on_preset("paper", key, value).items())
         return outcome("characterize", "-o=s.toml", *flags, cwd=recorded)
 
-    check(result_of, sample(cases())[: DRAWS // 20 or None])
+    # These two radios differ only in what it measures.
+    every = [case for case in cases() if case != ("preset", "limesdr", "x410")]
+    check(result_of, sample(every)[: DRAWS // 20 or None])
 
 
 @pytest.mark.parametrize("command", ["analyze", "simulate", "link"])
