@@ -1,10 +1,15 @@
 """Cuts the received stream into batches, so that every frame lies whole in one."""
 
+from ..core.signals import Reader
+from ..si.batch import RUN, active_runs
 from .frame import Decoded
 from .frame_format import FrameFormat
 
 FRAME_MARGIN = 128
 """Samples around a frame that are decoded with it, for the trackers to settle."""
+
+# The own signal must have lasted this long before it is searched for.
+_MIN_SEARCH_LEN = 4096
 
 
 class Batching:
@@ -26,6 +31,13 @@ class Batching:
     def restart_at(self, position: int) -> None:
         self.start = self.given_out = position
         self.stop = position + self._batch_len
+
+    def before_late_onset(self, own: Reader, stop: int) -> int:
+        """Where to end a batch so as to leave out a start of the own signal too late to lock to."""
+        first = max(stop - 2 * _MIN_SEARCH_LEN, self.given_out)
+        active = active_runs(own(first, stop))
+        onset = first + RUN * int(active.argmax()) if len(active) else first
+        return onset if onset > max(first, stop - _MIN_SEARCH_LEN) else stop
 
     def follow(self, result: Decoded, position: int, is_final: bool) -> None:
         """After a batch from `start` on, when the stream has been read up to `position`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ..core.arrays import NO_SAMPLES, Indices, Samples
+from ..core.arrays import NO_SAMPLES, Indices, Samples, ratio_db
 from .header import Header
 from .packets import Packet, packets_in
 
@@ -75,7 +75,7 @@ class Decoded:
         unfinished: The same for the first frame that goes on beyond the batch.
         header_errors: The preambles whose header failed its check.
         clock_change: How far the clock's update moved the end of a frame, in samples.
-        far_powers, noise_power: In the preamble of each of `frames`; and the mean there.
+        far_powers: In the preamble of each of `frames`.
     """
 
     cancelled: Samples = field(default_factory=lambda: NO_SAMPLES)
@@ -85,7 +85,6 @@ class Decoded:
     header_errors: int = 0
     clock_change: float = 0.0
     far_powers: list[float] = field(default_factory=list)
-    noise_power: float = 0.0
 
     @property
     def good(self) -> int:
@@ -102,6 +101,12 @@ class Decoded:
     @property
     def is_whole(self) -> bool:
         return self.all_good and not self.header_errors
+
+    @property
+    def sinr_db(self) -> float:
+        """Of the good frames if there are any, since one that was cut off would swamp the rest."""
+        frames = [frame for frame in self.frames if frame.crc_ok] or self.frames
+        return ratio_db(len(frames), sum(10 ** (-frame.sinr_db / 10) for frame in frames))
 
     @property
     def is_ldpc(self) -> bool:

@@ -61,7 +61,6 @@ def find_frames(
     preambles, layout = preambles.take(rows), far_end.format
     scale = layout.power / np.count_nonzero(layout.preamble_spectrum)
     result.far_powers = [scale * energy(response) for response in preambles.response]
-    result.noise_power = float(preambles.noise.sum()) / len(rows)
     return result, Found(list(whole.values()), preambles, responses[rows])
 
 

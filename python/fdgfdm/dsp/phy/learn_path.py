@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
 from ..core.backoff import Backoff
@@ -9,7 +10,7 @@ from ..si.batch import SiBatch
 from ..si.delay_search import DelaySearch
 from ..si.estimate import SiEstimate
 from ..si.learner import Learner
-from ..si.supervisor import LONGEST_SEARCH_SPACING, Lock, Supervisor
+from ..si.supervisor import LONGEST_SEARCH_SPACING, Fit, Lock, Supervisor
 from .decoder import Decoding
 from .frame import Decoded
 from .learning import Learning, Lesson, clock_has_moved
@@ -23,12 +24,18 @@ _FAILING_BATCHES = 3
 _WORTH_UPDATING = 0.02
 # While packets arrive without a lock, searches back off this far.
 _RELAXED_SEARCH_SPACING = 1 << 21
+# On a radio a lost lock is mostly an underflow, which gr-uhd may take 0.1 s to report. So the
+# search waits for this share of the longest lag.
+_PATIENCE_LAGS = 0.75
 
 
 class LearnPath:
     """Its methods are for the receive path. Positions are the batches' ends.
 
     Model updates back off while they stop helping.
+
+    Args:
+        max_lag: How far the receiver may fall behind before it skips; infinite if it never does.
     """
 
     def __init__(
@@ -38,9 +45,10 @@ class LearnPath:
         estimate: SiEstimate,
         max_delay: int,
         batch_len: int,
+        max_lag: float,
     ) -> None:
         self.supervisor = Supervisor(executor, DelaySearch(max_delay, estimate.echo), estimate)
-        self._learning, self._batch_len = Learning(learner), batch_len
+        self._learning, self._batch_len, self._max_lag = Learning(learner), batch_len, max_lag
         self._routine, self._urgent, self._failed_batches = Backoff(), Backoff(), 0
         # A batch that holds a change misleads the learner, so the one after it is learnt from too.
         self._changed_at = self._relocked_at = math.inf
@@ -58,24 +66,45 @@ class LearnPath:
             return supervisor.is_busy and supervisor.failed_searches < 2
         return supervisor.is_busy and self._failed_batches > 0 and not self._urgent.spacing
 
-    def is_awaited(self, si: SiBatch, may_skip: bool) -> bool:
+    def is_awaited(self, si: SiBatch) -> bool:
         """Whether this batch and the next would be lost without the learner."""
         supervisor = self.supervisor
         is_hopeful = supervisor.wants_search(si.stretch.stop) and not supervisor.failed_searches
-        is_hopeful &= supervisor.state is Lock.SEARCHING or not may_skip
+        is_hopeful &= supervisor.state is Lock.SEARCHING or self._max_lag == math.inf
         is_needed = is_hopeful or supervisor.state is Lock.TRAINING
         return is_needed and si.is_active and not supervisor.is_busy
+
+    def loses_lock(self, si: SiBatch) -> bool:
+        """Checks the model against a batch. Without a lock, the batch goes on without the model."""
+        supervisor, was_locked, stop = self.supervisor, self.supervisor.is_locked, si.stretch.stop
+        if si.fit:
+            supervisor.observe(si.fit, stop)
+        if si.model and not supervisor.is_locked:
+            si.drop_model()
+        if is_lost := was_locked and not supervisor.is_locked:
+            supervisor.cause = "the self-interference changed; locking again"
+            if self._max_lag < math.inf:
+                supervisor.search_from(stop + round(_PATIENCE_LAGS * self._max_lag))
+        return is_lost
+
+    def discard_model(self, position: int) -> None:
+        """The echo is sought again at once, and a new model is trained."""
+        if (supervisor := self.supervisor).is_locked:
+            supervisor.observe(Fit.BAD, position)
+            supervisor.publish(replace(supervisor.model, model=None))
+            supervisor.expect_slip()
 
     def note_change(self, position: int) -> None:
         """The levels have changed in the batch that ends here."""
         self._changed_at = min(self._changed_at, position)
 
-    def offer(self, decoding: Decoding, decodes_again: bool, is_behind: bool) -> bool:
-        """Returns whether a job has begun on this batch. If the receiver `is_behind`, an update
-        waits until batch after batch fails."""
+    def offer(self, decoding: Decoding, decodes_again: bool, stored: int) -> bool:
+        """Returns whether a job has begun on this batch. If the `stored` samples reach far beyond
+        it, an update waits until batch after batch fails."""
         supervisor, si, result = self.supervisor, decoding.si, decoding.result
         position, has_failed = si.stretch.stop, bool(result.frames) and not result.good
         self._failed_batches = has_failed * (self._failed_batches + 1)
+        is_behind = stored - position > self._max_lag / 4
         may_wait = is_behind and self._failed_batches < _FAILING_BATCHES
         is_current = si.estimate is supervisor.model or supervisor.model.mixer is None
         is_cut = bool(result.unfinished) and not (result.frames or result.header_errors)

@@ -22,6 +22,9 @@ _FAR_END_LIFE = 1 << 17
 _MAX_COUNTED_LOSS = 1 << 24
 # More than a fade or the scatter of one preamble usually moves a level.
 _CHANGE_DB = 5.0
+# On a steadier channel a change is so many standard deviations, taken over so many batches.
+_CHANGE_SIGMAS, _SCATTER_BATCHES = 3.0, 16
+_LEAST_DEPTH_CHANGE_DB = 1.0
 # Smaller changes of R are averaged over so many samples.
 _R_MEMORY = 100_000
 # In one batch. A slider or a slow AGC makes one.
@@ -54,6 +57,23 @@ class Levels(NamedTuple):
         return cls(status, depth_db, bool(far.any()))
 
 
+class ChangeTest:
+    """Whether a level has moved since it last changed, by `least_db` and beyond its scatter."""
+
+    def __init__(self, least_db: float) -> None:
+        self._least_db, self._settled_db, self._variance = least_db, 0.0, 0.0
+
+    def change_db(self, level_db: float) -> float:
+        """Its size, or 0."""
+        limit_db = min(max(_CHANGE_SIGMAS * math.sqrt(self._variance), self._least_db), _CHANGE_DB)
+        change_db = abs(level_db - self._settled_db)
+        self._variance += (min(limit_db, change_db) ** 2 - self._variance) / _SCATTER_BATCHES
+        if not change_db > limit_db:
+            return 0.0
+        self._settled_db = level_db
+        return change_db
+
+
 class Monitor:
     """Times are positions in the received stream.
 
@@ -69,8 +89,7 @@ class Monitor:
         self._r_db: tuple[int, float] | None = None
         self._cancellation_db: tuple[int, float] | None = None
         self._far_end_warning: tuple[int, str] | None = None
-        # The far end and the noise against the echo, when the cancellation was last in doubt.
-        self._settled_db = (0.0, 0.0)
+        self._r_test, self._depth_test = ChangeTest(_CHANGE_DB), ChangeTest(_LEAST_DEPTH_CHANGE_DB)
         self.shortfall = Status(skipped_samples=0, dropped_retries=0)
         self._next_sequence: int | None = None
         self._cut_frame_until = 0
@@ -124,20 +143,16 @@ class Monitor:
         """Measures R in every batch. Returns whether the cancellation must be measured anew."""
         if not (si.model and si.is_active and result.far_powers):
             return False
-        now, powers = si.stretch.stop, (fmean(result.far_powers), result.noise_power)
-        r_db, depth_db = (ratio_db(si.phase_noise.power, each) for each in powers)
+        now, r_db = si.stretch.stop, ratio_db(si.phase_noise.power, fmean(result.far_powers))
         then, mean_db = self._r_db or (now, math.inf)
         kept = math.exp((then - now) / _R_MEMORY) if abs(r_db - mean_db) < _CHANGE_DB else 0
         self._r_db = now, r_db + kept * (mean_db - r_db) if kept else r_db
-        # A preamble's noise holds the SI's only while the own signal is on.
-        depth_db = depth_db if si.active.all() else self._settled_db[1]
-        changes_db = abs(r_db - self._settled_db[0]), abs(depth_db - self._settled_db[1])
-        if has_changed := max(changes_db) > _CHANGE_DB:
-            self._settled_db = r_db, depth_db
-            # The noise of one preamble scatters, so that alone does not discredit the figure.
-            if changes_db[0] > _CHANGE_DB and self._cancellation_db:
-                self._cancellation_db = None
-        return has_changed
+        change_db = self._r_test.change_db(r_db)
+        if si.active.all():  # the SINR holds the SI's residual only while the own signal is on
+            change_db = max(change_db, self._depth_test.change_db(r_db + result.sinr_db))
+        if change_db > _CHANGE_DB:
+            self._cancellation_db = None
+        return change_db > 0
 
     def count(self, result: Decoded, origin: int, clock_offset: float) -> None:
         counts, good = self._counts, [frame for frame in result.frames if frame.crc_ok]
@@ -149,12 +164,9 @@ class Monitor:
                 skipped = (frame.header.sequence - self._next_sequence) % SEQUENCE_COUNT
                 counts["packets_lost"] += skipped if skipped < _MAX_COUNTED_LOSS else 0
             self._next_sequence = frame.header.sequence + frame.header.packets
-        # The good frames if there are any, since one that was cut off would swamp the rest.
         if frames := good or result.frames:
-            sinr_db = ratio_db(len(frames), sum(10 ** (-frame.sinr_db / 10) for frame in frames))
-            self._far_end = Status(
-                far_end="heard", sinr_db=sinr_db, cfo=frames[-1].cfo, clock_ppm=1e6 * clock_offset
-            )
+            self._far_end = Status(far_end="heard", sinr_db=result.sinr_db, cfo=frames[-1].cfo)
+            self._far_end["clock_ppm"] = 1e6 * clock_offset
             self._far_end_warning = None
             self._heard_at = origin + max(stop for _, stop in result.extents or [(0, 0)])
 

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from concurrent.futures import Future
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..core.paired import PairedStream
 from ..core.signals import Lookahead
 from ..core.status import Status
 from ..modem.waveform import Waveform
-from ..si.batch import RUN, SiBatch, Stretch, active_runs
+from ..si.batch import RUN, SiBatch, Stretch
 from ..si.delay_search import DEFAULT_MAX_DELAY, MAX_DELAY_LIMIT
 from ..si.estimate import SiEstimate
 from ..si.learner import SEARCH_LEN, Learner
@@ -25,7 +24,6 @@ from ..si.model import SiModel
 from ..si.nuisance import blanked
 from ..si.reference import MEMORY, ReferenceStage
 from ..si.reference_fit import REACH, Streams
-from ..si.supervisor import Fit
 from ..si.training import ModelChoice, checked_choice
 from ..si.training_data import MARGIN, MAX_LEAD, MAX_TAIL
 from .batching import FRAME_MARGIN, Batching
@@ -43,13 +41,8 @@ DEFAULT_SI_TAPS, MAX_SI_TAPS = 48, 512
 DEFAULT_LATENCY_SAMPLES, MAX_LATENCY_SAMPLES = 76_000, 1 << 22
 
 _MIN_BATCH = 1024
-# The own signal must have lasted this long before it is searched for.
-_MIN_SEARCH_LEN = 4096
 # A receiver that may not skip waits once so many batches are being retried.
 _MAX_RETRIES = 2
-# On a radio a lost lock is mostly an underflow, which gr-uhd may take 0.1 s to report. So the
-# search waits for this share of the longest lag.
-_PATIENCE_LAGS = 0.75
 
 
 def latency_for(batch_len: int, max_delay: int, si_taps: int = DEFAULT_SI_TAPS) -> int:
@@ -135,7 +128,12 @@ class Receiver(PairedStream):
         estimate = SiEstimate.around(self._given_model) if self._given_model else SiEstimate()
         learner = Learner(self._choice, (MAX_LEAD, max(MAX_TAIL, self._si_taps)))
         self._learn_path = LearnPath(
-            self._executors.learn, learner, estimate, self._max_delay, self._batch_len
+            self._executors.learn,
+            learner,
+            estimate,
+            self._max_delay,
+            self._batch_len,
+            self._max_lag,
         )
         self._supervisor = self._learn_path.supervisor
         self._far_end, self._tracks = self._new_far_end(), first_tracks(estimate, 0)
@@ -279,7 +277,7 @@ class Receiver(PairedStream):
         supervisor, start, stop = self._supervisor, self._batches.start, self._position
         own = self._own.until(stop + self._own_reach if self.reads_ahead else self._own.stop)
         if not (is_final or supervisor.is_locked):
-            stop = self._before_late_onset(stop)
+            stop = self._batches.before_late_onset(self._own.read, stop)
         if len(received := blanked(self._received.read(start, stop))) < 2 * RUN:
             self._output.append(received[self._batches.given_out - start :])
             self._batches.follow(Decoded(received), self._position, is_final)
@@ -288,13 +286,15 @@ class Receiver(PairedStream):
         with np.errstate(all="ignore"):
             stretch = Stretch(self._less_reference(received, own, start), own, start, received)
             si = SiBatch(stretch, supervisor.model, self._tracks, self._echoes)
-            self._check_lock(si)
+            if self._learn_path.loses_lock(si):
+                self._monitor.forget_levels()
+                self._report()
             settings = self._batches.earliest, is_final, self._passes, self.refines_symbols
             decoding = Decoding(self._far_end, si, *settings)
             if not is_final and self._monitor.compare(si, decoding.result):
                 self._learn_path.note_change(stop)
         self._tracks = si.tracks
-        if self._executors is INLINE or self._learn_path.is_awaited(si, self._may_skip):
+        if self._executors is INLINE or self._learn_path.is_awaited(si):
             self._held = decoding
         else:
             self._move_on(decoding)
@@ -302,19 +302,6 @@ class Receiver(PairedStream):
         self._retries.append(
             (self._executors if has_work else INLINE).retry.submit(self._retry, decoding)
         )
-
-    def _check_lock(self, si: SiBatch) -> None:
-        supervisor, was_locked = self._supervisor, self._supervisor.is_locked
-        if si.fit:
-            supervisor.observe(si.fit, si.stretch.stop)
-        if si.model and not supervisor.is_locked:
-            si.drop_model()
-        if was_locked and not supervisor.is_locked:
-            supervisor.cause = "the self-interference changed; locking again"
-            if self._may_skip:
-                supervisor.search_from(si.stretch.stop + round(_PATIENCE_LAGS * self._max_lag))
-            self._monitor.forget_levels()
-            self._report()
 
     def _retry(self, decoding: Decoding) -> Decoding:
         """On the retry path."""
@@ -333,8 +320,7 @@ class Receiver(PairedStream):
         while self._retries and (wait or self._retries[0].done()):
             decoding = self._retries.popleft().result()
             is_held = decoding is self._held
-            is_behind = self._stored - decoding.si.stretch.stop > self._max_lag / 4
-            if has_begun := self._learn_path.offer(decoding, is_held, is_behind):
+            if has_begun := self._learn_path.offer(decoding, is_held, self._stored):
                 self._learns_from_held = is_held
             if not (has_begun and is_held):
                 self._deliver(decoding, is_held)
@@ -397,19 +383,10 @@ class Receiver(PairedStream):
         """The batch less what the reference says of it."""
         if not self._has_reference:
             return received
-        stage, supervisor, stop = self._reference_stage, self._supervisor, start + len(received)
+        stage, stop = self._reference_stage, start + len(received)
         streams = Streams(self._received, self._reference.until(stop + REACH), own)
         was_used = stage.is_used
-        stage.update_model(streams, start, stop, supervisor.search_at(stop))
-        if stage.is_used and not was_used and supervisor.is_locked:  # its model holds distortion
-            supervisor.observe(Fit.BAD, stop)
-            supervisor.publish(replace(supervisor.model, model=None))
-            self.expect_slip()
+        stage.update_model(streams, start, stop, self._supervisor.search_at(stop))
+        if stage.is_used and not was_used:  # the model holds distortion that the reference takes
+            self._learn_path.discard_model(stop)
         return blanked(stage.correct(streams, start, stop))
-
-    def _before_late_onset(self, stop: int) -> int:
-        """Where to end a batch so as to leave out a start of the own signal too late to lock to."""
-        first = max(stop - 2 * _MIN_SEARCH_LEN, self._batches.given_out)
-        active = active_runs(self._own.read(first, stop))
-        onset = first + RUN * int(active.argmax()) if len(active) else first
-        return onset if onset > max(first, stop - _MIN_SEARCH_LEN) else stop

@@ -23,7 +23,7 @@ from .supervisor import Fit, Lock, Supervisor
 from .tracking import MIN_LOOKAHEAD, SMOOTHER_MEMORY, STEP, Smoother, Totals, Tracker
 from .training import ModelChoice, checked_choice, pick, train
 from .training_data import MARGIN, MIN_TRAINING_SAMPLES
-from .watchdog import Watchdog
+from .training_trigger import TrainingTrigger
 
 DEFAULT_TRAINING_SAMPLES = 16_384
 MAX_TRAINING_SAMPLES = 1 << 20
@@ -90,7 +90,7 @@ class Canceller(PairedStream):
         self.forget()
         if self._initial is not None:
             self._use(self._new_tracker(self._initial, 0), self._initial)
-            self._watchdog.train_soon()
+            self._trigger.train_soon()
 
     def forget(self) -> None:
         """Drops the model and the delay, and starts again from the next epoch."""
@@ -100,7 +100,7 @@ class Canceller(PairedStream):
         self._supervisor = Supervisor[SiModel | None](
             self._learn, DelaySearch(self._max_delay), None
         )
-        self._watchdog, self._reference_gain = Watchdog(), 1.0
+        self._trigger, self._settled_gain = TrainingTrigger(), 1.0
         self._warning: str | None = None
         self._retrain_asked = self._is_quick = self._has_bypassed = self._has_slipped = False
 
@@ -111,7 +111,7 @@ class Canceller(PairedStream):
 
     def expect_slip(self) -> None:
         self._supervisor.expect_slip()
-        self._watchdog.alarm()
+        self._trigger.alarm()
 
     @property
     def model(self) -> SiModel | None:
@@ -229,13 +229,13 @@ class Canceller(PairedStream):
             adapts,
         ):
             self._reference_stage.read_from(self._position - SMOOTHER_MEMORY)
-            self._watchdog.alarm()
+            self._trigger.alarm()
             wanted = True
             supervisor.drop_job()
         if not adapts:
             return  # frozen: a result that comes meanwhile waits
         if wanted and not supervisor.is_busy:
-            self._watchdog.training_begins(self._level)
+            self._trigger.training_begins(self._level)
             self._start_training(own_stop)
         if job := supervisor.finished_job():
             if isinstance(found := job.result(), str):
@@ -264,12 +264,12 @@ class Canceller(PairedStream):
             else tracker.follow_taps(self._residual.read(*last), self._own.read)
         )
         tracker.follow_carrier(totals.jumps > 0)
-        gain_change_db = ratio_db(abs(tracker.gain) ** 2, self._reference_gain**2)
+        gain_change_db = ratio_db(abs(tracker.gain) ** 2, self._settled_gain**2)
         if totals.jumps or moved > _TAP_STEP_SHARE or abs(gain_change_db) > _GAIN_STEP_DB:
-            self._reference_gain = abs(tracker.gain)
-            self._watchdog.alarm()
-        self._watchdog.calm()
-        return self._watchdog.wants_training(self._level)
+            self._settled_gain = abs(tracker.gain)
+            self._trigger.alarm()
+        self._trigger.calm()
+        return self._trigger.wants_training(self._level)
 
     def _measure(self, totals: Totals, has_faded: bool = False) -> None:
         self._level = totals.residual_energy / max(totals.active_steps, 1)
@@ -328,9 +328,9 @@ class Canceller(PairedStream):
             self._trained_db = ratio_db(totals.received_energy, totals.residual_energy)
             self._use(tracker, candidate)
             self._measure(totals)
-        self._watchdog.trained(self._level, improved)
+        self._trigger.trained(self._level, improved)
         if improved and self._is_quick:
-            self._watchdog.train_soon()
+            self._trigger.train_soon()
         else:
             self._supervisor.trained()
         self._retrain_asked = False
@@ -344,14 +344,14 @@ class Canceller(PairedStream):
         supervisor.publish(model, Echo(model.delay, model.frequency))
         if not supervisor.is_locked:
             supervisor.acquired()
-        self._tracker, self._reference_gain, self._has_bypassed = tracker, abs(tracker.gain), False
+        self._tracker, self._settled_gain, self._has_bypassed = tracker, abs(tracker.gain), False
 
     def _fail(self, cause: str) -> None:
         if self.own_lead >= MAX_OWN_HISTORY:
             cause = f"TX is over {MAX_OWN_HISTORY} samples ahead of RX: give both one start time"
         self._supervisor.missed(cause)
         if self._supervisor.is_locked:
-            self._watchdog.trained(self._level, improved=False)
+            self._trigger.trained(self._level, improved=False)
         else:
             self._tracker = None
 

@@ -47,14 +47,15 @@ class Residual(NamedTuple):
     far: Samples
     """What was taken out as the far end's."""
 
-    def level(self, active: NDArray[np.bool_]) -> float:
-        """Its mean power, but for bursts: it may hold the rest of a frame whose start was lost.
+    def weights(self, active: NDArray[np.bool_]) -> Real:
+        """Low in a burst, such as a frame whose start was lost. `active` is the batch's."""
+        activity = active.repeat(RUN)[self.span] * 1.0
+        return burst_weights(power(self.samples), activity, self.samples != 0)
 
-        `active` is the batch's.
-        """
-        powers, activity = power(self.samples), active.repeat(RUN)[self.span] * 1.0
-        weights = burst_weights(powers, activity, self.samples != 0)
-        return float(weights @ powers / (weights.sum() + TINY))
+    def level(self, active: NDArray[np.bool_]) -> float:
+        """Its mean power, but for bursts."""
+        weights = self.weights(active)
+        return float(weights @ power(self.samples) / (weights.sum() + TINY))
 
 
 class Learner:
@@ -118,8 +119,8 @@ class Learner:
         if has_echo and estimate.spectrum.pole < _WIDE_POLE:
             residual = _with_fast_phase(batch, residual)
         left, has_stepped = self._with_steady_drift(batch, residual, has_echo)
-        activity = active.repeat(RUN) * 1.0 if has_echo else np.ones(len(left))
-        if not (weights := burst_weights(power(left), activity, left != 0)).any():
+        weights = residual._replace(samples=left).weights(batch.active | (not has_echo))
+        if not weights.any():
             return estimate, 0.0
         fitted, share = batch.corrected[span] - left, 0.0
         if has_echo and not has_stepped:

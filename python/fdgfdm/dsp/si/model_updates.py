@@ -20,8 +20,8 @@ from .training import (
     unexplained_share,
 )
 from .training_data import MARGIN, MIN_TRAINING_SAMPLES, Observation, TrainingData
+from .training_trigger import TrainingTrigger
 from .user_model import UserModel
-from .watchdog import Watchdog
 
 KEPT_SAMPLES = 32_768
 """A fit reads no more, which bounds its cost."""
@@ -50,7 +50,7 @@ class ModelUpdates:
 
     def __init__(self, choice: ModelChoice, reach: tuple[int, int]) -> None:
         self._choice, self._reach = choice, reach
-        self._taps, self._watchdog, self._fits = TapTracker(), Watchdog(), Backoff()
+        self._taps, self._trigger, self._fits = TapTracker(), TrainingTrigger(), Backoff()
         self._kept: deque[tuple[int, Observation]] = deque()
         self._tested_count = self._tolerated_share = self._fitted_level = self._fitted_count = 0.0
         self._first_batch: int | None = None
@@ -73,20 +73,20 @@ class ModelUpdates:
         An observation of the same `batch` as the last one replaces that. While the batch
         `is_settling`, the last change may have uncovered more, and so the model is always tested.
         """
-        count, watchdog = self._keep(observation, batch), self._watchdog
+        count, trigger = self._keep(observation, batch), self._trigger
         if is_settling or count > _MORE_SAMPLES * self._tested_count:
-            watchdog.train_soon()
-        watchdog.calm()
-        if count < MIN_TRAINING_SAMPLES / 2 or not watchdog.wants_training(observation.noise):
+            trigger.train_soon()
+        trigger.calm()
+        if count < MIN_TRAINING_SAMPLES / 2 or not trigger.wants_training(observation.noise):
             return model, 0.0
-        watchdog.training_begins(observation.noise)
+        trigger.training_begins(observation.noise)
         self._tested_count = max(count, self._tested_count)
         observations = [each for _, each in self._kept]
         if batch != self._first_batch and not isinstance(model, UserModel):
             observations = [_with_taps_of(model, each) for each in observations]
         data = TrainingData(model, observations, self._reach)
         better, gain = self._better(data, count, batch)
-        watchdog.trained(observation.noise * (1 - gain), improved=gain > _MAX_TOLERATED)
+        trigger.trained(observation.noise * (1 - gain), improved=gain > _MAX_TOLERATED)
         return better, gain
 
     def _keep(self, observation: Observation, batch: int) -> float:

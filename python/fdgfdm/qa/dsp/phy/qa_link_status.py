@@ -61,7 +61,7 @@ def test_each_figure_follows_a_change_or_is_left_out(si_db, far_db, noise_db, de
     assert status.get("cause") in (None, "the own signal is not in the received one any more")
 
 
-@pytest.mark.parametrize("step_db", [-3.3, 0.9, 1.5, 3])
+@pytest.mark.parametrize("step_db", [-3.3, 0.03, 0.9, 1.5, 3])
 def test_a_step_of_the_sis_gain_goes_into_the_model(step_db):
     before, after = heard(0, -20, -50, 40), heard(step_db, -20, -50, 40)
     status = status_of(np.concatenate([before[:BEFORE], after[BEFORE:]]))

@@ -7,7 +7,7 @@ _MAX_LEVELS = 32
 _MAX_REST_EPOCHS = 8
 
 
-class Watchdog:
+class TrainingTrigger:
     """Is told of every epoch, and says whether to train on it.
 
     A residual that changes level may be the far end, or a model gone stale; only training can tell.
