@@ -1,20 +1,15 @@
-"""A setting takes effect or is refused: two values of it never give the same result.
-
-Every case is listed, and a seeded sample of them runs. FDGFDM_DRAWS=0 runs them all.
-"""
+"""A setting of the waveform or the scenario takes effect or is refused, wherever it is given."""
 
 import argparse
 import dataclasses
 import importlib
 import inspect
 import itertools
-import os
-import random
 
 import numpy as np
 import pytest
 from gnuradio import fdgfdm
-from gnuradio.fdgfdm import InputError, analysis, dsp
+from gnuradio.fdgfdm import analysis, dsp
 from gnuradio.fdgfdm.cli import node, options
 from gnuradio.fdgfdm.dsp.core.history import History
 from gnuradio.fdgfdm.dsp.sim.presets import NAMES as PRESETS
@@ -23,77 +18,13 @@ from gnuradio.fdgfdm.dsp.sim.radios import RADIOS
 from gnuradio.fdgfdm.files.scenario_file import SCENARIO_KEYS, WAVEFORM_KEYS
 from gnuradio.fdgfdm.files.sweep_file import Study, parse_value
 from gnuradio.fdgfdm.measure.sweeps import grid
+from settings_support import DRAWS, VALUES, cases, check, flag, on_preset
 
-from support import command, command_json, noise, refusal, through
+from support import command_json, noise, refusal, through
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-DRAWS = int(os.environ.get("FDGFDM_DRAWS", 60))
-# Each value, as it is typed, is held against the next. The first is zero, or stands for none.
-VALUES = {
-    "waveform": "gfdm ofdm",
-    "subcarriers": "0 16 64",
-    "subsymbols": "0 3 7",
-    "pulse": "rc xia",
-    "rolloff": "0 0.1 0.5",
-    "cp_len": "0 8 9",
-    "window_len": "0 2",
-    "peak": "middle start",
-    "active_subcarriers": "1,2,3,4 1,2,3,5",
-    "node_b_subcarriers": "1,2,3,4 1,2,3,5",
-    "active_subsymbols": "0,1 1,2",
-    "preset": " ".join(PRESETS),
-    "r_db": "0 20 30",
-    "samp_rate": "0 2e6 15.36e6",
-    "center_freq": "0 2.4e9 5e9",
-    "phase_noise_mask": "1e3:-90 1e3:-80",
-    "spurs": "1e5:-40 1e5:-30",
-    "pll_rms_deg": "0 0.37 1",
-    "pll_bandwidth_hz": "0 1e4 1e5",
-    "symbol_energy": "0 1 2",
-    "delay_spread_ns": "0 30 100",
-    "dc_offset": "0 0.003 0.01",
-    "clock_ppm": "0 2 25",
-    "rx_iip3_db": "0 10",
-    "desired_cfo_hz": "0 1e3",
-    "node_b": "image_db=-inf image_db=-20 si_profile_db=-30 si_profile_db=-90",
-    **dict.fromkeys(("linewidth_hz", "rx_linewidth_hz"), "0 4 10"),
-    "image_ripple_db": "0 4",
-    **dict.fromkeys(("doppler_hz", "si_doppler_hz", "k_factor_db"), "0 10 70"),
-    **dict.fromkeys(("cfo", "desired_cfo"), "0 0.2"),
-    **dict.fromkeys(("snr_db", "ebn0_db"), "0 20"),
-    **dict.fromkeys(("loop_delay", "far_delay"), "0 48.4 80.5"),
-    **dict.fromkeys(("si_profile_db", "desired_profile_db"), "0 -30 -90"),
-    **dict.fromkeys(("si_paths", "desired_paths"), "0:0 0:-30 EPA TDL-A"),
-    **dict.fromkeys(("image_db", "rx_image_db", "noise_db", "lo_leakage_db"), "-inf -45 0"),
-    **dict.fromkeys(("si_level_db", "desired_level_db", "converter_noise_db"), "-inf -30 0"),
-    "distortion_db": "0 -inf -35 -20",
-    **dict.fromkeys(("shared_oscillator", "far_faults", "converter_filters"), "false true"),
-}
 OWN, FAR = 0.2 * noise(2, 1200)
-
-
-def pairs(key):
-    return list(itertools.pairwise(VALUES[key].split()))
-
-
-def sample(cases):
-    cases = list(cases)
-    return random.Random(0).sample(cases, min(DRAWS or len(cases), len(cases)))
-
-
-def check(result_of, cases):
-    """A case ends in the two values."""
-
-    def has_effect(*case):
-        try:
-            one, other = (result_of(*case[:-2], value) for value in case[-2:])
-        except InputError:
-            return True
-        return not all(map(np.array_equal, one, other))
-
-    idle = [case for case in sample(cases) if not has_effect(*case)]
-    assert not idle, "\n".join(map(str, idle))
 
 
 def frames(waveform, scenario):
@@ -144,13 +75,6 @@ COMMANDS = {
     "receive": (frames, "--rx x --node a -o y"),
     "spectrum": (emission, ""),
 }
-# The link scales its frames to this level, so it shows only against the noise.
-WITH = {"symbol_energy": {"noise_db": "-70"}}
-
-
-def flag(key, value):
-    name = key.replace("_", "-")
-    return {"true": f"--{name}", "false": f"--no-{name}"}.get(value, f"--{name}={value}")
 
 
 def parsed(command, settings):
@@ -160,20 +84,10 @@ def parsed(command, settings):
     return parser.parse_args(words, argparse.Namespace(command=command))
 
 
-def on_preset(preset, key, value):
-    """The published scenario is also what a command has with no preset."""
-    return ({"preset": preset} if preset != "paper" else {}) | WITH.get(key, {}) | {key: value}
-
-
 def in_python(settings):
     """As the flags give them."""
     args = parsed("link", settings)
     return {key: getattr(args, key) for key in settings}
-
-
-def cases(*leading, keys=VALUES):
-    every = itertools.product(*leading, keys)
-    return [(*case, *pair) for case in every for pair in pairs(case[-1])]
 
 
 def less_harmless(command):
@@ -206,97 +120,6 @@ def test_in_the_waveform_of_a_node():
         return frames(options.waveform_from(args), dsp.Scenario())
 
     check(result_of, cases(keys=["waveform", *WAVEFORM_KEYS]))
-
-
-STATION_VALUES = {
-    "node": ("a", "b"),
-    "samp_rate": (1e6, 2e6),
-    "modulation": ("qpsk", "16qam"),
-    "code_rate": ("1/2", "3/4"),
-    "retransmit": (False, True),
-    "lead_samples": (0, 4096),
-    "queue_s": (0, 0.03),
-    "rms": (0.1, 0.2),
-    "passes": (1, 8),
-    "max_delay": (0, 4096),
-    "model": ("linear", "widely-linear"),
-    "duplex": ("full", "half"),
-    "link_id": (0, 1),
-}
-
-
-@pytest.mark.parametrize("key", STATION_VALUES)
-def test_in_a_station(key):
-    def result_of(value):
-        settings = {"samp_rate": 2e6, "modulation": "16qam", "code_rate": "3/4", "duplex": "full"}
-        settings |= {"node": "a", "lead_samples": 4096, key: value}
-        near = dsp.Station(**settings)
-        far = dsp.Station(**settings | {"node": "ab"[settings["node"] == "a"]})
-        scenario = dsp.preset("field", 2e6, 30, image_db=-30)
-        channels = [dsp.LinkChannel(dsp.Waveform(), scenario, node=each) for each in "ab"]
-        sent, accepted = np.zeros((2, 4096), np.complex64), 0
-        for _ in range(25):
-            accepted += sum(each.send(bytes(1000)) for each in (near, far) for _ in range(9))
-            heard = channels[0].process(*sent), channels[1].process(*sent[::-1])
-            sent = near.process(heard[0]), far.process(heard[1])
-        return [sent[0], accepted, str(near.status())]
-
-    check(result_of, [STATION_VALUES[key]])
-
-
-def test_every_setting_of_a_station_has_values_here():
-    others = {"waveform", "executors"}
-    assert STATION_VALUES.keys() | others == inspect.signature(dsp.Station).parameters.keys()
-
-
-@pytest.fixture(scope="module")
-def recorded(tmp_path_factory):
-    folder, own = tmp_path_factory.mktemp("recorded"), 0.2 * noise(12_000)
-    scenario = dsp.preset("b210", 1e6, desired_level_db=-np.inf, pll_rms_deg=2)
-    rx, reference = dsp.LinkChannel(dsp.Waveform(), scenario).process_with_reference(own, 0 * own)
-    np.savez(folder / "x.npz", tx=own, rx=rx, reference=reference, noise=1e-4 * noise(4096))
-    return folder
-
-
-def outcome(*arguments, cwd):
-    """What a command prints and writes."""
-    done = command(*arguments, "--tx=x.npz:tx", "--rx=x.npz:rx", "--json", cwd=cwd)
-    if done.returncode == 2:
-        raise InputError(done.stderr)
-    assert done.returncode == 0, done.stderr
-    return [done.stdout, *(path.read_text() for path in cwd.glob("*.toml"))]
-
-
-@pytest.mark.parametrize(
-    ("one", "other"),
-    [
-        ("--max-delay=0", ""),
-        ("--train=0.5", ""),
-        ("--model=linear", "--model=cascade"),
-        ("--track", ""),
-        ("--lookahead-samples=256", ""),
-        ("--track --lookahead-samples=256", "--track"),
-        ("--reference=x.npz:reference", ""),
-        ("--noise=x.npz:noise", ""),
-        ("--samp-rate=0", ""),
-        ("--samp-rate=1e6", ""),
-    ],
-)
-def test_in_cancel(recorded, one, other):
-    def result_of(flags):
-        return outcome("cancel", "--model=linear", *flags.split(), cwd=recorded)
-
-    check(result_of, [(one, other)])
-
-
-def test_in_the_file_that_characterize_writes(recorded):
-    def result_of(key, value):
-        flags = itertools.starmap(flag, on_preset("paper", key, value).items())
-        return outcome("characterize", "-o=s.toml", *flags, cwd=recorded)
-
-    # These two radios differ only in what it measures.
-    every = [case for case in cases() if case != ("preset", "limesdr", "x410")]
-    check(result_of, sample(every)[: DRAWS // 20 or None])
 
 
 @pytest.mark.parametrize("command", ["analyze", "simulate", "link"])
