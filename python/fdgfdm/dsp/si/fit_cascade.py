@@ -1,12 +1,12 @@
 """Fits the cascade, mixer -> amplifier -> channel -> compression, by alternating least squares."""
 
-import functools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from ..core.arrays import TINY, Real, Samples
+from ..core.arrays import TINY, Complex, Real, Samples
 from ..core.signals import SOURCE, Signal, fir
 from .fit_linear import Fitted, choose_span, smallest_good, solved
 from .model import DIRECT, Cascade, SiModel, scaled
@@ -104,15 +104,13 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
     u, radiated = cascade.mixed(SOURCE).over(x), cascade.apply(SOURCE).over(x)
     incident, columns = data.read(model.incident), data.columns_of("cascade")
 
-    # How the echo changes for 1 and for j in each weight. A gain is the channel's to take up.
-    curved = np.array(
-        [*(fir(term.over(u), channel.taps) for term in _curve_terms(cascade)), incident]
-    )
-    mixed = []
+    # How the echo changes with each weight, but for the receiver's slight compression of that.
+    # A gain is the channel's to take up.
+    changes = [*(fir(term.over(u), channel.taps) for term in _curve_terms(cascade)), incident]
     for unit in np.kron(np.eye(_MIXER_TAPS), [[1], [1j]]):
         nudged = replace(cascade, mixer_taps=cascade.mixer_taps + _NUDGE * unit)
-        mixed.append(fir(nudged.apply(SOURCE).over(x) - radiated, channel.taps / _NUDGE))
-    plain = list(columns.values())
+        changes.append(fir(nudged.apply(SOURCE).over(x) - radiated, channel.taps / _NUDGE))
+    changes += columns.values()
     values: list[Any] = [
         cascade.weights,
         [0],
@@ -120,26 +118,15 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
         [data.values(model)[k] for k in columns],
     ]
     if compression:
-        curve = compression.amplified(SOURCE)
-        echo, nudge = curve.over(incident), np.float32(_NUDGE)
-        along, across = ((curve.over(incident + nudge * unit) - echo) / nudge for unit in (1, 1j))
-        plain += [term.over(incident) for term in _curve_terms(compression)]
+        changes += [term.over(incident) for term in _curve_terms(compression)]
         values.append(compression.weights)
-    added, residual = np.array(plain, np.complex64), data.residual(model)
-    roots = np.sqrt(weights).astype(np.float32)
-
-    def products_in(span: slice) -> Real:
-        changes = np.vstack([_for_both_parts(curved[:, span]), *(each[span] for each in mixed)])
-        if compression:
-            changes = changes.real * along[span] + changes.imag * across[span]
-        rows = np.vstack([changes, _for_both_parts(added[:, span]), residual[span]]) * roots[span]
-        parts = rows.astype(np.complex64, copy=False).view(np.float32)
-        return (parts @ parts.T).astype(float)
-
-    # Short sums stay in the cache, and in single precision.
-    spans = (slice(first, first + _SUM_LEN) for first in range(0, len(data), _SUM_LEN))
-    products = functools.reduce(np.add, map(products_in, spans))
     present, ends = np.concatenate(values), np.cumsum([len(each) for each in values[:4]])
+    # Only the mixer's taps have a change of their own for j; the others' is j times that for 1.
+    to_real = linalg.block_diag(
+        *[[1, 1j]] * ends[1], np.eye(2 * _MIXER_TAPS), *[[1, 1j]] * (len(present) - ends[2]), 1
+    )
+    gram = _weighted_gram([*changes, data.residual(model)], weights)
+    products = (to_real.conj().T @ gram @ to_real).real
     # Where two weights look alike, as both mixers' images do in a flat channel, both stay small.
     bends = np.diff(np.eye(len(present))[1:_KNOTS], axis=0)
     firmness = np.ones(len(present))
@@ -163,9 +150,14 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
     return [stepped(1), stepped(0.3), model]
 
 
-def _for_both_parts(changes: Samples) -> Samples:
-    """After each row, j times that row."""
-    return np.stack([changes, 1j * changes], axis=1).reshape(2 * len(changes), -1)
+def _weighted_gram(signals: list[Samples], weights: Real) -> Complex:
+    """The sums of conj(a) b over all pairs. Each part is short enough for single precision."""
+    rows = np.array(signals, np.complex64)
+    rows.view(np.float32)[:] *= np.sqrt(weights).astype(np.float32).repeat(2)
+    upper = np.zeros((len(rows), len(rows)), complex)
+    for first in range(0, len(weights), _SUM_LEN):
+        upper += linalg.blas.cherk(1, rows[:, first : first + _SUM_LEN].T, trans=2)
+    return upper + np.triu(upper, 1).conj().T
 
 
 def _curve_terms(curve: Cascade) -> list[Signal]:
