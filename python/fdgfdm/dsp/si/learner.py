@@ -1,5 +1,6 @@
 """The learn path's work on the self-interference: from a batch to a better `SiEstimate`."""
 
+from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,6 +33,9 @@ _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 # Those that stand still go into the model sooner, or it and their tracker would drift apart.
 _STEP_RATIO, _STILL_STEP_RATIO = 300, 30
+# A slow echo often stands still for a batch. But unless two batches within so many samples have
+# shown one move, the channel is static, and a drift of this ratio is the model's error.
+_MOTION_MEMORY, _STATIC_STEP_RATIO = 1 << 22, 0.3
 # Phase noise is slight if it raises the residual by less than this factor.
 _SLIGHT_PHASE_RATIO = 2.0
 # A model's errors pass for phase noise whose pole is below this; an oscillator's is narrower.
@@ -70,6 +74,7 @@ class Learner:
         self._updates, self._mixer_test = ModelUpdates(choice, reach), InnovationTest()
         self._aliases_are_due, self._fitted_at = True, 0
         self._measured_samples, self._has_seen_far_end = 0, False
+        self._moved_at = deque([-np.inf] * 2, maxlen=2)
 
     def acquire(self, batch: SiBatch, samples: Samples, search: DelaySearch) -> SiEstimate:
         """Finds the own signal in `samples`, which may have gaps, or raises NoLock.
@@ -174,10 +179,13 @@ class Learner:
         moving, left = batch.moving, residual.samples
         if not (has_echo and moving and moving.signal is not None):
             return left, False
-        drift = moving.signal[residual.span]
-        ratio = _STEP_RATIO if moving.moves else _STILL_STEP_RATIO
+        drift, start, moves = moving.signal[residual.span], batch.stretch.start, moving.moves
+        if moves and start not in self._moved_at:
+            self._moved_at.append(start)
+        is_static = start > self._moved_at[0] + _MOTION_MEMORY
+        ratio = _STEP_RATIO if moves else _STATIC_STEP_RATIO if is_static else _STILL_STEP_RATIO
         has_stepped = bool(power(drift).mean() > ratio * residual.level(batch.active))
-        is_error = batch.stretch.start == self._fitted_at and not moving.moves
+        is_error = start == self._fitted_at and not moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 
     def _refit(

@@ -69,6 +69,11 @@ def test_a_step_of_the_sis_gain_goes_into_the_model(step_db):
     assert status["sinr_db"] > 29
 
 
+def test_what_a_slip_leaves_in_the_model_is_mended():
+    before, after = heard(0, -20, -50, 40), heard(0, -20, -52, 2999)
+    assert status_of(np.concatenate([before[:BEFORE], after[BEFORE:]]))["sinr_db"] > 30
+
+
 def test_a_strong_far_end_does_not_disturb_a_steady_echo():
     status = status_of(heard(0, -10, -56, 40))
     assert status["cancellation_db"] == pytest.approx(56, abs=1)
