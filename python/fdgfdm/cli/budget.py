@@ -16,6 +16,8 @@ from ..analysis.rates import (
 from ..dsp.sim.radios import ASSUMED, RADIOS
 from ..files.access import check_output
 from ..measure import budget as api
+from ..plots.budget import plot_budget
+from ..plots.style import PLOT_SUFFIXES
 from .report import Report
 
 _LEAST_HELP_DB = 1.0
@@ -62,9 +64,6 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     here, curve = budget.rates, budget.rates_by_distance
     paying = farthest_paying(curve)
     if args.plot:
-        from ..plots.budget import plot_budget  # Matplotlib is slow to load
-        from ..plots.style import PLOT_SUFFIXES
-
         plot_budget(check_output(args.plot, PLOT_SUFFIXES), setup, budget, curve)
 
     _show_levels(setup, budget, report)

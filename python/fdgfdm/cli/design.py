@@ -6,6 +6,7 @@ from typing import Any
 from ..analysis import analyze, comparison, design_filter
 from ..files import filter_file
 from ..files.access import check_output
+from ..plots import rx_filter, style
 from . import options
 from .paper_receiver import add_notes, summary, summary_rows
 from .report import Report
@@ -38,8 +39,6 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if args.output:
         check_output(args.output, filter_file.SUFFIXES, options.input_files(args))
     if args.plot:
-        from ..plots import rx_filter, style  # Matplotlib is slow to load
-
         check_output(args.plot, style.PLOT_SUFFIXES)
 
     taps = design_filter(waveform, scenario, args.per_subsymbol, args.canceller)

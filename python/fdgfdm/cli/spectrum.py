@@ -9,6 +9,8 @@ from ..files.recordings import Recording
 from ..files.scenario_file import WAVEFORM_KEYS
 from ..measure.spectrum import Emission, SpectrumResult, spectrum
 from ..measure.tables import row_of
+from ..plots.spectrum import plot_spectrum
+from ..plots.style import PLOT_SUFFIXES
 from . import link_options, options
 from .report import Report
 
@@ -39,9 +41,6 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if recording and is_given:
         raise InputError("the flags of the waveform and the frames have no effect on a recording")
     if args.plot:
-        from ..plots import spectrum as plots  # Matplotlib is slow to load
-        from ..plots.style import PLOT_SUFFIXES
-
         check_output(args.plot, PLOT_SUFFIXES, options.input_files(args, args.source))
     samp_rate = options.settings_from(args).get("samp_rate")
     if recording and not (samp_rate or recording.samp_rate):
@@ -70,7 +69,7 @@ def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
     if recording and 3 * found.channel_hz > found.samp_rate:
         report.warn("the recording holds only a part of each neighbouring channel")
     if args.plot:
-        plots.plot_spectrum(args.plot, curves, found.channel_hz, args.mask)
+        plot_spectrum(args.plot, curves, found.channel_hz, args.mask)
         report.say(f"Wrote {args.plot}")
     return _figures(found)
 

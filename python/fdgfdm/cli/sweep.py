@@ -18,6 +18,8 @@ from ..files.tables import write_csv
 from ..measure.sweeps import grid
 from ..measure.sweeps.targets import RATES, TARGETS
 from ..measure.sweeps.workers import workers_for
+from ..plots.style import PLOT_SUFFIXES
+from ..plots.sweep import plot_sweep
 from . import options
 from .paper_receiver import add_notes
 from .report import Report
@@ -73,9 +75,6 @@ def workers_from(args: argparse.Namespace, report: Report) -> grid.Workers:
 
 
 def run(args: argparse.Namespace, report: Report) -> dict[str, Any]:
-    from ..plots.style import PLOT_SUFFIXES  # Matplotlib is slow to load
-    from ..plots.sweep import plot_sweep
-
     study, workers = _study_from(args), workers_from(args, report)
     with nullcontext() if args.study in TARGETS else naming(args.study):
         points = grid.plan(study)

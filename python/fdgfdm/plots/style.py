@@ -1,10 +1,7 @@
-"""The one style of every plot, and saving one."""
+"""The one style of every plot, and saving one. Matplotlib is slow to load, so it waits for one."""
 
 from pathlib import Path
 from typing import Any
-
-from matplotlib import rc_context
-from matplotlib.figure import Figure
 
 from ..files.access import PathLike, write_atomically
 
@@ -21,6 +18,8 @@ _TRUETYPE = 42
 
 def new_figure(columns: int = 1, width_in: float = 7.0, height_in: float = 4.4) -> tuple[Any, Any]:
     """A figure, and a list of its axes. It needs no display."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
     all_axes = figure.subplots(1, columns, squeeze=False)[0]
     for axes in all_axes:
@@ -49,6 +48,8 @@ def legend_beside(axes: Any, **options: Any) -> None:
     )
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
+def save_figure(figure: Any, path: PathLike) -> None:
+    from matplotlib import rc_context
+
     with write_atomically(path) as stream, rc_context({"pdf.fonttype": _TRUETYPE}):
         figure.savefig(stream, format=Path(path).suffix[1:].lower())
