@@ -40,7 +40,7 @@ class Outbox:
         self._new: deque[bytes] = deque()
         self._again: dict[int, bytes] = {}
         self._in_flight: deque[Sent] = deque()
-        self._sequence = self._held_bytes = 0
+        self._sequence = self._held_bytes = self._ever_sent = 0
         # The packet that the far end waits for, and how often it has been lost.
         self._awaited = self._losses = 0
         self.retransmissions = self.acknowledged = self.acknowledged_bytes = self.undelivered = 0
@@ -153,6 +153,7 @@ class Outbox:
     def _take(self, sequence: int) -> bytes:
         is_new = sequence == self._sequence
         self._sequence += is_new
+        self._ever_sent += is_new
         self.retransmissions += not is_new
         if is_new and not self._new:
             return self._datagrams.pop()
@@ -162,7 +163,7 @@ class Outbox:
 
     @property
     def _unanswered(self) -> int:
-        return len(self._again) + sum(len(each.packets) for each in self._in_flight)
+        return self._ever_sent - self.acknowledged - self.undelivered
 
     @property
     def _oldest(self) -> int:
