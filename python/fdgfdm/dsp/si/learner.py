@@ -1,13 +1,12 @@
 """The learn path's work on the self-interference: from a batch to a better `SiEstimate`."""
 
-from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import TINY, Real, Samples, energy, power
+from ..core.arrays import NO_SAMPLES, TINY, Real, Samples, energy, power
 from ..core.signals import read
 from .acquisition import Acquisition
 from .aliases import fit_aliases
@@ -33,9 +32,9 @@ _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 # Those that stand still go into the model sooner, or it and their tracker would drift apart.
 _STEP_RATIO, _STILL_STEP_RATIO = 300, 30
-# A slow echo often stands still for a batch. But unless two batches within so many samples have
-# shown one move, the channel is static, and a drift of this ratio is the model's error.
-_MOTION_MEMORY, _STATIC_STEP_RATIO = 1 << 22, 0.3
+# A drift of this ratio is the model's error, and no moving echo, if it is new or has changed by
+# less than this share since the last update.
+_ERROR_RATIO, _SAME_DRIFT_SHARE = 0.3, 0.02
 # Phase noise is slight if it raises the residual by less than this factor.
 _SLIGHT_PHASE_RATIO = 2.0
 # A model's errors pass for phase noise whose pole is below this; an oscillator's is narrower.
@@ -74,7 +73,7 @@ class Learner:
         self._updates, self._mixer_test = ModelUpdates(choice, reach), InnovationTest()
         self._aliases_are_due, self._fitted_at = True, 0
         self._measured_samples, self._has_seen_far_end = 0, False
-        self._moved_at = deque([-np.inf] * 2, maxlen=2)
+        self._drift_at, self._drift_taps = 0, NO_SAMPLES
 
     def acquire(self, batch: SiBatch, samples: Samples, search: DelaySearch) -> SiEstimate:
         """Finds the own signal in `samples`, which may have gaps, or raises NoLock.
@@ -176,16 +175,19 @@ class Learner:
     ) -> tuple[Samples, bool]:
         """Echoes that move stay out of the residual, or no two observations would agree. A step
         goes in, and so do a new model's own errors. Also returns whether there was a step."""
-        moving, left = batch.moving, residual.samples
+        moving, left, start = batch.moving, residual.samples, batch.stretch.start
+        earlier_at, earlier = self._drift_at, self._drift_taps
+        self._drift_at, self._drift_taps = start, NO_SAMPLES
         if not (has_echo and moving and moving.signal is not None):
             return left, False
-        drift, start, moves = moving.signal[residual.span], batch.stretch.start, moving.moves
-        if moves and start not in self._moved_at:
-            self._moved_at.append(start)
-        is_static = start > self._moved_at[0] + _MOTION_MEMORY
-        ratio = _STEP_RATIO if moves else _STATIC_STEP_RATIO if is_static else _STILL_STEP_RATIO
-        has_stepped = bool(power(drift).mean() > ratio * residual.level(batch.active))
-        is_error = start == self._fitted_at and not moves
+        drift, taps = moving.signal[residual.span], moving.mean_taps
+        ratio = power(drift).mean() / (residual.level(batch.active) + TINY)
+        has_stepped = bool(ratio > (_STEP_RATIO if moving.moves else _STILL_STEP_RATIO))
+        if not (has_stepped or start == self._fitted_at):
+            self._drift_taps = taps
+            is_same = not len(earlier) or energy(taps - earlier) < _SAME_DRIFT_SHARE * energy(taps)
+            has_stepped = is_same and start != earlier_at and bool(ratio > _ERROR_RATIO)
+        is_error = start == self._fitted_at and not moving.moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 
     def _refit(

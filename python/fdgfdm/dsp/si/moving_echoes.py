@@ -150,6 +150,12 @@ class MovingEchoes:
         return float(self._level**2 * (powers @ energies) / residuals.sum())
 
     @property
+    def mean_taps(self) -> Samples:
+        """Those of `signal`, at `PATH_LAGS`."""
+        gains = np.average(self._subtracted, axis=0, weights=self.weights)
+        return (gains @ self._to_taps).astype(np.complex64)
+
+    @property
     def moves(self) -> bool:
         """Whether the taps change within the batch, and do not just differ from the model's."""
         if self.signal is None:

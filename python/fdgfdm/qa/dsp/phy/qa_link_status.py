@@ -69,8 +69,9 @@ def test_a_step_of_the_sis_gain_goes_into_the_model(step_db):
     assert status["sinr_db"] > 29
 
 
-def test_what_a_slip_leaves_in_the_model_is_mended():
-    before, after = heard(0, -20, -50, 40), heard(0, -20, -52, 2999)
+@pytest.mark.parametrize(("far_db", "noise_db", "delay"), [(-20, -52, 2999), (-10, -50, 2)])
+def test_what_a_slip_leaves_in_the_model_is_mended(far_db, noise_db, delay):
+    before, after = heard(0, -20, -50, 40), heard(0, far_db, noise_db, delay)
     assert status_of(np.concatenate([before[:BEFORE], after[BEFORE:]]))["sinr_db"] > 30
 
 
