@@ -55,7 +55,7 @@ class gain_control(Block, gr.sync_block):
         self._settling_len = max(round(_SETTLING_S * rate), _MIN_SETTLING)
         self._set_gains()
         # A call for each of the radio's packets would take the GIL from the receiver.
-        self.set_output_multiple(_MIN_READING // 2)
+        self.set_output_multiple(max(_MIN_READING // 2, self._reading_len // 4))
         self.message_port_register_out(pmt.intern("status"))
 
     def status(self) -> dict[str, Any]:

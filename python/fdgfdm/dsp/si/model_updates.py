@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Samples
 from ..core.backoff import Backoff
 from ..core.signals import Reader
+from .fit_cascade import refit_cascade
 from .fit_linear import solved
 from .model import DIRECT, SiModel
 from .tap_tracker import TapTracker
@@ -26,6 +27,7 @@ from .user_model import UserModel
 KEPT_SAMPLES = 32_768
 """A fit reads no more, which bounds its cost."""
 
+_PROBES = LINEAR_PROBES + NONLINEAR_PROBES
 # A far end that cannot be decided yet is part of the residual, beside which a model gains little.
 _TOLERANCE = 0.003
 # Once it has been fitted, a model is not fitted again for a probe that explains less than this.
@@ -54,6 +56,7 @@ class ModelUpdates:
         self._kept: deque[tuple[int, Observation]] = deque()
         self._tested_count = self._tolerated_share = self._fitted_level = self._fitted_count = 0.0
         self._first_batch: int | None = None
+        self._has_cascade = False
 
     def follow_taps(
         self, model: SiModel, own: Reader, start: int, residual: Samples
@@ -101,7 +104,7 @@ class ModelUpdates:
         return float(sum(each.weights @ (each.own[MARGIN:-MARGIN] != 0) for _, each in kept))
 
     def _better(self, data: TrainingData, count: float, batch: int) -> tuple[SiModel, float]:
-        share = unexplained_share(data, data.base, probes := LINEAR_PROBES + NONLINEAR_PROBES)
+        share = unexplained_share(data, data.base, _PROBES)
         level = data.noise * data.base.si_rms**2
         is_news = level < _CLEARER * self._fitted_level or share > _STEP_SHARE
         is_news |= count > _FAR_MORE_SAMPLES * self._fitted_count
@@ -110,7 +113,7 @@ class ModelUpdates:
         least = _MAX_TOLERATED / 2 if is_noisier else WORTH_A_FIT
         if share < max(least, self._tolerated_share) or not (is_news or batch >= self._fits.due_at):
             return data.base, 0.0
-        trained = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
+        trained, left = self._trained(data)
         self._fitted_count = max(count, self._fitted_count)
         overfit = 2 * trained.weight_count / count
         gain = 1 - overfit - data.error(trained, data.weights) / data.noise
@@ -123,9 +126,18 @@ class ModelUpdates:
         if gain < WORTH_A_FIT:
             self._tolerated_share = min(2 * share, _MAX_TOLERATED)  # no model can use it
             return data.base, 0.0
-        left, self._taps = unexplained_share(data, trained, probes), TapTracker()
+        self._taps, self._has_cascade = TapTracker(), trained.cascade is not None
         self._tolerated_share = min(max(2 * left, _WORTH_A_REFIT), _MAX_TOLERATED)
         return trained, gain
+
+    def _trained(self, data: TrainingData) -> tuple[SiModel, float]:
+        """Also its score. To choose a structure anew costs four times as much as new weights do."""
+        if self._has_cascade:
+            model = refit_cascade(data, data.base)
+            if (left := unexplained_share(data, model, _PROBES)) < WORTH_A_FIT:
+                return model, left
+        model = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
+        return model, unexplained_share(data, model, _PROBES)
 
 
 def _with_taps_of(model: SiModel, observation: Observation) -> Observation:
