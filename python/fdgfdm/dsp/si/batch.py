@@ -139,10 +139,7 @@ class SiBatch:
 
     def cancel(self) -> Cancelled:
         """With the far end's signal as the noise."""
-        if self._drifts:
-            residual = self.corrected - self.steady if self.model else self.corrected
-            self._follow_drift(residual, Effort.QUICK)
-        self._smooth_phase(self.corrected)
+        self._begin_following(self.corrected)
         if (whitened := self._whitened(self.corrected, self._last.samples)) is not None:
             self._smooth_phase(whitened)
         return self._last
@@ -164,8 +161,8 @@ class SiBatch:
         estimate = self.measure_phase_noise(less_far)
         if self._is_weak or estimate.step_variance < _STEADY_VARIANCE:
             self.steady = follow_phase(less_far, self._turned, estimate, SLOW_LEN)
-            self.moving = None
-            self._smooth_phase(less_far)
+            self.moving = self.tones = None
+            self._begin_following(less_far)
 
     def measure_phase_noise(self, less_far: Samples) -> PhaseNoiseEstimate:
         """Gaps would count as noise, so the echo stands in for them, which has next to no steps."""
@@ -241,6 +238,14 @@ class SiBatch:
     def _on_carrier(self, samples: Samples, first: int) -> Samples:
         step = self._turning
         return _kernels.rotate(samples, step * first, step) if step else samples
+
+    def _begin_following(self, less_far: Samples) -> None:
+        """The drift comes first, or the phase smoother would take up part of it."""
+        if self._drifts:
+            residual = less_far - self.steady if self.model else less_far
+            is_whole = less_far is self.corrected
+            self._follow_drift(residual if is_whole else residual * (less_far != 0), Effort.QUICK)
+        self._smooth_phase(less_far)
 
     def _follow_drift(self, residual: Samples, effort: Effort) -> None:
         """`residual` lacks the moving echoes and the tones that are known."""
