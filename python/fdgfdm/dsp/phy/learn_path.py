@@ -94,6 +94,10 @@ class LearnPath:
             supervisor.publish(replace(supervisor.model, model=None))
             supervisor.expect_slip()
 
+    def note_skip(self, samples: int) -> None:
+        """Routine updates must not take a larger share of a receiver that is short of time."""
+        self._routine.due_at += samples
+
     def note_change(self, position: int) -> None:
         """The levels have changed in the batch that ends here."""
         self._changed_at = min(self._changed_at, position)

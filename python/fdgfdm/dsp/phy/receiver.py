@@ -249,6 +249,8 @@ class Receiver(PairedStream):
         """The lock stands, and zeros stand in for the output."""
         skipped, self._position = position - self._batches.given_out, position
         self._batches.restart_at(position)
+        self._tracks = self._tracks.after_skip(skipped)
+        self._learn_path.note_skip(skipped)
         self._monitor.mark_gap(position)
         self._monitor.shortfall["skipped_samples"] += skipped
         self._forget_before(self._batches.start)

@@ -81,6 +81,12 @@ class SiTracks(NamedTuple):
         holds = old and old.model is estimate.model and old.modes is estimate.modes
         return self.echoes if holds else None
 
+    def after_skip(self, samples: int) -> "SiTracks":
+        """Samples that were not looked at do not show that an impairment has gone."""
+        return self._replace(
+            echoes_until=self.echoes_until + samples, tones_until=self.tones_until + samples
+        )
+
     def with_findings_of(self, older: "SiTracks") -> "SiTracks":
         """Another path may find an impairment in a batch after later ones have been begun."""
         return self._replace(
