@@ -1,9 +1,11 @@
 """The jobs of the receiver's learn path: a search for the echo, and an update of its model."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.arrays import to_db
 from ..core.executors import one_blas_thread
 from ..si.delay_search import DelaySearch, NoLock
 from ..si.estimate import SiEstimate, SiTracks
@@ -123,10 +125,16 @@ def clock_has_moved(result: Decoded) -> bool:
 
 
 def _is_worse(lesson: Lesson, earlier: Lesson) -> bool:
-    """Whether the update between the two has cost cancellation, and brought no frame."""
-    now_db, then_db = (each.levels and each.levels.cancellation_db for each in (lesson, earlier))
+    """Whether the update between the two has raised the residual, and brought no frame."""
     has_gained = lesson.decoding.result.good > earlier.decoding.result.good
-    return bool(now_db and then_db and now_db < then_db - _HARMFUL_DB) and not has_gained
+    return _residual_db(lesson) > _residual_db(earlier) + _HARMFUL_DB and not has_gained
+
+
+def _residual_db(lesson: Lesson) -> float:
+    """Or NaN. The cancellation would also fall with a model that makes the echo weaker."""
+    if not (lesson.levels and lesson.levels.cancellation_db):
+        return math.nan
+    return float(to_db(lesson.decoding.si.phase_noise.power)) - lesson.levels.cancellation_db
 
 
 def _impairments(decoding: Decoding) -> list[bool]:
