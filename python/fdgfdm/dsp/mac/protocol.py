@@ -26,7 +26,7 @@ _BEACON_BYTES = 24
 # A start, or a lost lock, brings full beacons for so long, for the SI's model to be trained on.
 _TRAINING_SAMPLES = 1 << 17
 # Later packets wait for one that was lost, so it is sent again with a wider margin.
-_RETRY_MARGIN_DB = 2.0
+_RETRY_MARGIN_DB = 3.0
 # A frame this far below the far end's is not from it.
 _FAINT_DB = 10.0
 # The weight of a frame in the share that arrives; and of a grant in the notice that one needs.
