@@ -1,11 +1,9 @@
 """The jobs of the receiver's learn path: a search for the echo, and an update of its model."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import to_db
 from ..core.executors import one_blas_thread
 from ..si.delay_search import DelaySearch, NoLock
 from ..si.estimate import SiEstimate, SiTracks
@@ -24,8 +22,6 @@ _IMPAIRMENT_SEARCH_SPACING = 1 << 21
 _CLOCK_CHANGE_SAMPLES = 0.01
 # So is an update that explains this share of the residual, 0.2 dB; and less if a frame has failed.
 _WORTH_DECODING, _WORTH_MEASURING = 0.05, 0.5
-# An update that costs so much is taken back, or round after round would make the model worse.
-_HARMFUL_DB = 0.5
 
 
 class Lesson(NamedTuple):
@@ -73,14 +69,10 @@ class Learning:
     @one_blas_thread
     def update(self, decoding: Decoding, is_training: bool, decodes_again: bool) -> Lesson:
         """If it `decodes_again`, it does so for as long as the model improves."""
-        earlier: Lesson | None = None
         # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
         with np.errstate(all="ignore"):
             for number in range(_MAX_ROUNDS):
                 lesson, result = self._update(decoding, is_training or number > 0), decoding.result
-                if earlier and _is_worse(lesson, earlier):
-                    return earlier._replace(estimate=earlier.decoding.si.estimate, share=0.0)
-                earlier = lesson if is_training or number > 0 else None  # over the same span
                 # Once all has arrived, only a large change is worth measuring again.
                 is_done = decoding.is_done and (number > 0 or not is_training)
                 is_done &= lesson.share < _WORTH_MEASURING
@@ -90,7 +82,7 @@ class Learning:
                 if not (decodes_again and is_worth_it) or number == _MAX_ROUNDS - 1:
                     break
                 tracks, moves = si.tracks, si.moving and si.moving.moves
-                if lesson.estimate.model is not si.estimate.model and not moves:
+                if is_training and lesson.estimate.model is not si.estimate.model and not moves:
                     tracks = tracks._replace(echoes_until=0)  # they were the old model's errors
                 decoding = decoding.anew(lesson.estimate, tracks, si.model is not None)
         return lesson
@@ -122,19 +114,6 @@ def first_tracks(estimate: SiEstimate, stop: int) -> SiTracks:
 
 def clock_has_moved(result: Decoded) -> bool:
     return result.clock_change > _CLOCK_CHANGE_SAMPLES and not (result.is_whole and result.is_ldpc)
-
-
-def _is_worse(lesson: Lesson, earlier: Lesson) -> bool:
-    """Whether the update between the two has raised the residual, and brought no frame."""
-    has_gained = lesson.decoding.result.good > earlier.decoding.result.good
-    return _residual_db(lesson) > _residual_db(earlier) + _HARMFUL_DB and not has_gained
-
-
-def _residual_db(lesson: Lesson) -> float:
-    """Or NaN. The cancellation would also fall with a model that makes the echo weaker."""
-    if not (lesson.levels and lesson.levels.cancellation_db):
-        return math.nan
-    return float(to_db(lesson.decoding.si.phase_noise.power)) - lesson.levels.cancellation_db
 
 
 def _impairments(decoding: Decoding) -> list[bool]:
