@@ -38,7 +38,13 @@ _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 1e-4, 1e-2
 
 
 class PairedWorker(Block, gr.basic_block):
-    """Feeds a `PairedStream`, and passes its events on as `status` messages."""
+    """Feeds a `PairedStream`, and passes its events on as `status` messages.
+
+    Attributes:
+        expects_echo: If not, the want of a lock is no fault to log.
+    """
+
+    expects_echo = True
 
     def __init__(
         self,
@@ -238,9 +244,10 @@ class PairedWorker(Block, gr.basic_block):
     def _report(self, event: dict[str, Any]) -> None:
         self._last_event = event
         report = event | self.radio.status(self._received_read)
-        for key in ("cause", "warning", "radio_warning", "stall"):
-            line = report.get(key, "")
-            self._log_once(key, f"not locked: {line}" if line and key == "cause" else line)
+        cause = report.get("cause") if self.expects_echo else None
+        self._log_once("cause", f"not locked: {cause}" if cause else "")
+        for key in ("warning", "radio_warning", "stall"):
+            self._log_once(key, report.get(key, ""))
         self._publish("status", report)
 
     def _room_for_received(self, has_own: bool) -> int:

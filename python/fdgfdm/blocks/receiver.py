@@ -160,6 +160,10 @@ class receiver(PairedBlock):
         """The self-interference's, for the `model` of a receiver or a canceller."""
         self._receiver.save_model(path)
 
+    def expect_no_echo(self) -> None:
+        """For a channel with no SI: the want of a lock is not logged."""
+        self._worker.expects_echo = False
+
     def watch_frames(self, on_frame: Callable[[Frame], None]) -> None:
         """Calls this, in the block's thread, with every frame, whether or not its CRC holds.
 

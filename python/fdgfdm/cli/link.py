@@ -130,7 +130,9 @@ def _channel_text(scenario: Scenario) -> str:
         _, paths, doppler_hz = scenario.propagation(side)
         given = getattr(scenario, f"{side}_paths")
         name = given if isinstance(given, str) else "paths" if given else "taps"
-        if all(path.k_factor_db == FIXED for path in paths):
+        if side == "si" and not scenario.si_power:
+            parts.append("no SI")
+        elif all(path.k_factor_db == FIXED for path in paths):
             parts.append(f"{title} on fixed {name}")
         else:
             fading = f"fading with {doppler_hz:g} Hz" if doppler_hz else "in one draw that stays"

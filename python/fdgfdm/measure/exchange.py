@@ -193,6 +193,8 @@ def exchange(
             reference=reference,
             **options.stages,
         )
+        if not scenario.nodes[here].si_power:
+            listener.expect_no_echo()
         listeners.append(listener)
         listener.watch_frames(directions[1 - here].score)
         graph.connect(sent[here], own, channel, listener, stock.null_sink(gr.sizeof_gr_complex))

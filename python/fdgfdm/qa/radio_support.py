@@ -75,10 +75,13 @@ class valve(gr.sync_block):
         self.samples, self.tags, self.limit, self.given = samples, tags, limit, 0
 
     def work(self, input_items, output_items):
+        # After a call that gives nothing, the scheduler waits for a quarter of a second.
+        deadline = time.monotonic() + 0.05
+        while self.limit == self.given and time.monotonic() < deadline:
+            time.sleep(0.001)
         limit, first = self.limit, self.given
         piece = self.samples[first:limit][: len(output_items[0])]
         if not len(piece):
-            time.sleep(0.005)
             return -1 if limit is None else 0
         output_items[0][: len(piece)] = piece
         self.given += len(piece)

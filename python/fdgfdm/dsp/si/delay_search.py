@@ -20,6 +20,7 @@ SLIP_REACH = 1 << 18
 
 # Peak over mean correlation power. Unrelated noise gives about ln(number of lags): 10 to 15.
 _MIN_PROMINENCE = 40.0
+_NEARBY_LAGS = np.arange(-256, 256)
 # A periodic signal has many equal peaks, none of them prominent. One that explains this share of
 # the received power is the echo all the same.
 _SURE_COHERENCE = 0.5
@@ -132,7 +133,10 @@ class _Match:
         around = strengths.take(
             self.lag + np.arange(len(received)) - len(received) // 2, mode="wrap"
         )
-        self.prominence = strengths[self.lag] / (around.mean() + TINY)
+        # Between two signals in bursts, chance shows only at the lags where bursts meet.
+        nearby = strengths.take(self.lag + _NEARBY_LAGS, mode="wrap")
+        floor = max(around.mean(), np.median(nearby) / np.log(2))
+        self.prominence = strengths[self.lag] / (floor + TINY)
 
         # Too small an offset to hide the echo would still spoil a fit.
         products = _products(self.steady, sent, self.lag)

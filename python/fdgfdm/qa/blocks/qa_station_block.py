@@ -18,6 +18,7 @@ from radio_support import (
     valve,
     wait_until,
 )
+from station_support import CLEAN, Pair
 
 from support import noise, through, within_time_limit
 
@@ -30,9 +31,9 @@ OPTIONS = {"samp_rate": RATE, "lead_samples": LEAD, "max_delay": 50_000}
 class Bench(gr.top_block):
     """RX comes half a lead at a time, as from a radio that the host keeps up with."""
 
-    def __init__(self, tags, **options):
+    def __init__(self, tags, rx=RX, **options):
         super().__init__()
-        self.source, self.station = valve(RX, tags, 0), fdgfdm.station(**OPTIONS, **options)
+        self.source, self.station = valve(rx, tags, 0), fdgfdm.station(**OPTIONS | options)
         self.sink, self.reports = blocks.vector_sink_c(), blocks.message_debug()
         self.connect(self.source, self.station, self.sink)
         self.msg_connect(self.station, "status", self.reports, "store")
@@ -59,7 +60,7 @@ class Bench(gr.top_block):
         starts, ends = ([t.offset for t in tags if str(t.key) == k] for k in ("tx_sob", "tx_eob"))
         # An X310 misses the end of a burst that is its sink's first call, so that one opens twice.
         assert starts.pop(1) == 1
-        assert [end + 1 for end in ends] == starts[1:]
+        assert [end + 1 for end in ends] in (starts[1:], [*starts[1:], len(data)])
         times = {t.offset: pmt.to_python(t.value) for t in tags if str(t.key) == "tx_time"}
         assert list(times) == starts[1:]
         firsts = [round((whole - EPOCH + part) * RATE) for whole, part in times.values()]
@@ -133,6 +134,23 @@ def test_tx_follows_an_rx_that_resumes_between_two_samples():
         bench.receive(12_000)
     times = [pmt.to_python(tag.value)[1] for tag in bench.sink.tags() if str(tag.key) == "tx_time"]
     assert [round(time_s * RATE, 2) % 1 for time_s in times] == [0, 0.25]
+
+
+def test_in_half_duplex_the_transmitter_is_off_in_the_far_ends_slots():
+    options = {"duplex": "half", "lead_samples": 8000, "max_delay": 2048}
+    pair, heard, sent = Pair(dsp.Scenario(RATE, **CLEAN), **options), [], []
+    process = pair.a.station.process
+    pair.a.station.process = lambda rx: heard.append(rx) or sent.append(process(rx)) or sent[-1]
+    pair.run(0.5, "b")
+    rx, due = np.concatenate(heard), np.pad(np.concatenate(sent), (8000, 0))
+    bench = Bench(rx_tags(0, EPOCH, 0.0), rx, realtime=False, **options)
+    with running(bench):
+        bench.receive(len(rx), step=4000)
+    radiated, is_on = np.zeros(len(due) + 8000, complex), np.zeros(len(due) + 8000, bool)
+    for first, samples in bench.bursts():
+        radiated[first : first + len(samples)], is_on[first : first + len(samples)] = samples, True
+    assert np.allclose(radiated[9000:450_000], due[9000:450_000], atol=1e-6)
+    assert is_on[250_000:450_000].mean() < 0.3
 
 
 def test_for_a_sink_that_ignores_tx_time_no_sample_is_left_out():

@@ -87,6 +87,12 @@ def test_link_scores_each_packet_of_a_coded_frame(tmp_path):
     assert (tmp_path / "out/from-a.bin").read_bytes() == DATA[:20_001]
 
 
+def test_link_does_not_blame_the_lock_where_there_is_no_si():
+    done = command("link", "--preset", "awgn", "--snr-db", 3, "--packets", 3)
+    assert "no SI" in done.stdout
+    assert "not locked" not in done.stdout + done.stderr
+
+
 def test_a_run_of_under_two_frames_arrives_in_a_mode_that_needs_the_full_model():
     flags = "--preset field --r-db 30 --modulation 64qam --code-rate 3/4 --packets 8"
     assert command_json("link", *flags.split())["packets_ok"] == 16

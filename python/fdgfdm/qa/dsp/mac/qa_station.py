@@ -216,6 +216,16 @@ def test_a_fault_that_it_is_told_of_costs_neither_the_lock_nor_a_packet(fault, l
     assert_all_arrived_once_in_order(pair)
 
 
+@pytest.mark.parametrize("duplex", ["full", "half"])
+def test_without_si_the_far_ends_beacons_do_not_pass_for_an_echo(duplex):
+    pair, causes = Pair(dsp.Scenario(RATE, **CLEAN), duplex=duplex), set()
+    for _ in range(80):
+        pair.run(0.01)
+        causes.update(filter(None, pair.statuses("cause")))
+    assert pair.statuses("locks") == [0, 0]
+    assert all("was not found" in cause for cause in causes)
+
+
 def test_wild_samples_do_no_harm():
     pair = clean_pair()
     wild = np.resize(np.complex64([np.nan, np.inf, 1e30, 0]), pair.a.station.lead_samples)
