@@ -41,7 +41,7 @@ class PairedWorker(Block, gr.basic_block):
     """Feeds a `PairedStream`, and passes its events on as `status` messages.
 
     Attributes:
-        expects_echo: If not, the want of a lock is no fault to log.
+        expects_echo: If not, a missing lock is not logged.
     """
 
     expects_echo = True

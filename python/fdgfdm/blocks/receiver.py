@@ -161,7 +161,7 @@ class receiver(PairedBlock):
         self._receiver.save_model(path)
 
     def expect_no_echo(self) -> None:
-        """For a channel with no SI: the want of a lock is not logged."""
+        """For a channel with no SI: a missing lock is not logged."""
         self._worker.expects_echo = False
 
     def watch_frames(self, on_frame: Callable[[Frame], None]) -> None:

@@ -1,4 +1,4 @@
-"""The one style of every plot, and saving one. Matplotlib is slow to load, so it waits for one."""
+"""The one style of every plot, and saving one. Matplotlib is slow, so it is imported late."""
 
 from pathlib import Path
 from typing import Any

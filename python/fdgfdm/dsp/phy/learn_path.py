@@ -74,8 +74,8 @@ class LearnPath:
         is_needed = is_hopeful or supervisor.state is Lock.TRAINING
         return is_needed and si.is_active and not supervisor.is_busy
 
-    def loses_lock(self, si: SiBatch) -> bool:
-        """Checks the model against a batch. Without a lock, the batch goes on without the model."""
+    def check_lock(self, si: SiBatch) -> bool:
+        """Returns whether this batch has lost it. Without one, the batch drops its model."""
         supervisor, was_locked, stop = self.supervisor, self.supervisor.is_locked, si.stretch.stop
         if si.fit:
             supervisor.observe(si.fit, stop)
@@ -90,6 +90,7 @@ class LearnPath:
     def discard_model(self, position: int) -> None:
         """The echo is sought again at once, and a new model is trained."""
         if (supervisor := self.supervisor).is_locked:
+            supervisor.drop_job()  # it would publish the old model again
             supervisor.observe(Fit.BAD, position)
             supervisor.publish(replace(supervisor.model, model=None))
             supervisor.expect_slip()

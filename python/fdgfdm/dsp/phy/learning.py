@@ -68,7 +68,7 @@ class Learning:
 
     @one_blas_thread
     def update(self, decoding: Decoding, is_training: bool, decodes_again: bool) -> Lesson:
-        """If it `decodes_again`, it does so for as long as the model improves."""
+        """If it `decodes_again`, it does so while each update explains enough of the residual."""
         # A batch of silence, or of one wild sample, divides by zero; its CRCs say so.
         with np.errstate(all="ignore"):
             for number in range(_MAX_ROUNDS):

@@ -61,14 +61,16 @@ class ChangeTest:
     """Whether a level has moved since it last changed, by `least_db` and beyond its scatter."""
 
     def __init__(self, least_db: float) -> None:
-        self._least_db, self._settled_db, self._variance = least_db, 0.0, 0.0
+        self._least_db, self._variance = least_db, 0.0
+        self._settled_db = self._last_db = 0.0
 
     def change_db(self, level_db: float) -> float:
         """Its size, or 0."""
         limit_db = min(max(_CHANGE_SIGMAS * math.sqrt(self._variance), self._least_db), _CHANGE_DB)
-        change_db = abs(level_db - self._settled_db)
-        self._variance += (min(limit_db, change_db) ** 2 - self._variance) / _SCATTER_BATCHES
-        if not change_db > limit_db:
+        # From one level to the next, or a slow change would pass for scatter.
+        step_db, self._last_db = min(limit_db, abs(level_db - self._last_db)), level_db
+        self._variance += (step_db**2 - self._variance) / _SCATTER_BATCHES
+        if not (change_db := abs(level_db - self._settled_db)) > limit_db:
             return 0.0
         self._settled_db = level_db
         return change_db
@@ -148,7 +150,8 @@ class Monitor:
         kept = math.exp((then - now) / _R_MEMORY) if abs(r_db - mean_db) < _CHANGE_DB else 0
         self._r_db = now, r_db + kept * (mean_db - r_db) if kept else r_db
         change_db = self._r_test.change_db(r_db)
-        if si.active.all():  # the SINR holds the SI's residual only while the own signal is on
+        # The SINR holds the SI's residual only while the own signal is on.
+        if si.active.all() and result.good:
             change_db = max(change_db, self._depth_test.change_db(r_db + result.sinr_db))
         if change_db > _CHANGE_DB:
             self._cancellation_db = None

@@ -288,7 +288,7 @@ class Receiver(PairedStream):
         with np.errstate(all="ignore"):
             stretch = Stretch(self._less_reference(received, own, start), own, start, received)
             si = SiBatch(stretch, supervisor.model, self._tracks, self._echoes)
-            if self._learn_path.loses_lock(si):
+            if self._learn_path.check_lock(si):
                 self._monitor.forget_levels()
                 self._report()
             settings = self._batches.earliest, is_final, self._passes, self.refines_symbols

@@ -110,6 +110,7 @@ class SiBatch:
         mixer = estimate.mixer or RxMixer(complex(*map(np.median, (received.real, received.imag))))
         self.estimate = estimate if estimate.mixer else replace(estimate, mixer=mixer)
         self.tracks, self.model = tracks, estimate.model
+        self._earlier_echoes = tracks.echoes_for(self.estimate)
         self.corrected = mixer.inverse.over(received)
         self.fit: Fit | None = None
         self.moving: MovingEchoes | None = None
@@ -243,8 +244,9 @@ class SiBatch:
         """The drift comes first, or the phase smoother would take up part of it."""
         if self._drifts:
             residual = less_far - self.steady if self.model else less_far
-            is_whole = less_far is self.corrected
-            self._follow_drift(residual if is_whole else residual * (less_far != 0), Effort.QUICK)
+            if less_far is not self.corrected:
+                residual = residual * (less_far != 0)
+            self._follow_drift(residual, Effort.QUICK)
         self._smooth_phase(less_far)
 
     def _follow_drift(self, residual: Samples, effort: Effort) -> None:
@@ -269,9 +271,8 @@ class SiBatch:
         model, modes = self.model, self.estimate.modes
         if self.moving is None and model and modes and self.is_active:
             own, phasors = self.own_around(model), self.phasors(slice(0, None))
-            earlier = self.tracks.echoes_for(self.estimate)
             self.moving = MovingEchoes(
-                own, phasors, modes, model.si_rms, self.stretch.start, earlier
+                own, phasors, modes, model.si_rms, self.stretch.start, self._earlier_echoes
             )
         return self.moving
 

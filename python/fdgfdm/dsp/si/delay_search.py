@@ -20,14 +20,13 @@ SLIP_REACH = 1 << 18
 
 # Peak over mean correlation power. Unrelated noise gives about ln(number of lags): 10 to 15.
 _MIN_PROMINENCE = 40.0
-_NEARBY_LAGS = np.arange(-256, 256)
 # A periodic signal has many equal peaks, none of them prominent. One that explains this share of
 # the received power is the echo all the same.
 _SURE_COHERENCE = 0.5
 # Frames share a preamble and pilots, which match for a share d of the time. The match's variance
 # over its squared mean is then 1 / d - 1, where the echo has none.
 _MAX_UNEVENNESS = 0.5
-_EVENNESS_RUN = 64
+_EVENNESS_RUN, _BURST_RUN = 64, 512
 _SPECTRUM_BANDS = _TAPER_LEN = 128
 
 
@@ -133,9 +132,8 @@ class _Match:
         around = strengths.take(
             self.lag + np.arange(len(received)) - len(received) // 2, mode="wrap"
         )
-        # Between two signals in bursts, chance shows only at the lags where bursts meet.
-        nearby = strengths.take(self.lag + _NEARBY_LAGS, mode="wrap")
-        floor = max(around.mean(), np.median(nearby) / np.log(2))
+        energies = power(_products(np.ones_like(received), sent, self.lag)) * (received != 0)
+        floor = around.mean() * _burst_overlap(power(received), energies)
         self.prominence = strengths[self.lag] / (floor + TINY)
 
         # Too small an offset to hide the echo would still spoil a fit.
@@ -145,7 +143,6 @@ class _Match:
         if self.prominence < _MIN_PROMINENCE or abs(turned.sum()) < 1.5 * abs(products.sum()):
             change, turned = 0.0, products
         self.frequency = frequency + change
-        energies = power(_products(np.ones_like(received), sent, self.lag)) * (received != 0)
         total, energy = complex(turned.sum()), energies.sum() + TINY
         self.coherence = abs(total) ** 2 / (energy * power(received).sum() + TINY)
         # Noise scatters the runs' gains alike along their mean and across it, phase noise across.
@@ -153,6 +150,12 @@ class _Match:
         deviations = run_sums(turned, _EVENNESS_RUN) / (total or 1) - expected
         excess = (deviations.real**2 - deviations.imag**2) / ((expected**2).sum() + TINY)
         self.is_even = excess.sum() < _MAX_UNEVENNESS + 3 * excess.std() * np.sqrt(len(excess))
+
+
+def _burst_overlap(received_powers: Real, sent_powers: Real) -> float:
+    """By what factor chance correlates more at a lag at which two signals' bursts meet."""
+    heard, sent = (run_sums(each, _BURST_RUN) for each in (received_powers, sent_powers))
+    return max(float(heard @ sent / (heard.sum() * sent.mean() + TINY)), 1.0)
 
 
 def _peak(correlation: Samples, count: int) -> int:

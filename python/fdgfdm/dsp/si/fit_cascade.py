@@ -104,7 +104,7 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
     u, radiated = cascade.mixed(SOURCE).over(x), cascade.apply(SOURCE).over(x)
     incident, columns = data.read(model.incident), data.columns_of("cascade")
 
-    # How the echo changes with each weight, but for the receiver's slight compression of that.
+    # The Jacobian's columns, as if the receiver's compression had a slope of 1.
     # A gain is the channel's to take up.
     changes = [*(fir(term.over(u), channel.taps) for term in _curve_terms(cascade)), incident]
     for unit in np.kron(np.eye(_MIXER_TAPS), [[1], [1j]]):
@@ -121,7 +121,7 @@ def _gauss_newton(data: TrainingData, model: SiModel, weights: Real) -> list[SiM
         changes += [term.over(incident) for term in _curve_terms(compression)]
         values.append(compression.weights)
     present, ends = np.concatenate(values), np.cumsum([len(each) for each in values[:4]])
-    # Only the mixer's taps have a change of their own for j; the others' is j times that for 1.
+    # The echo is analytic in all but the mixer's taps, which have a column for each of their parts.
     to_real = linalg.block_diag(
         *[[1, 1j]] * ends[1], np.eye(2 * _MIXER_TAPS), *[[1, 1j]] * (len(present) - ends[2]), 1
     )

@@ -32,9 +32,9 @@ _MIN_ALIAS_SAMPLES = 4096
 # Echoes that have moved this far above the residual bring their distortion into it.
 # Those that stand still go into the model sooner, or it and their tracker would drift apart.
 _STEP_RATIO, _STILL_STEP_RATIO = 300, 30
-# A drift of this ratio is the model's error, and no moving echo, if it is new or has changed by
-# less than this share since the last update.
-_ERROR_RATIO, _SAME_DRIFT_SHARE = 0.3, 0.02
+# With this share of the residual's power, a drift is a small step if it is new, or if it has
+# changed by less than this share of its own energy since the last update.
+_SMALL_STEP_RATIO, _SAME_DRIFT_SHARE = 0.3, 0.02
 # Phase noise is slight if it raises the residual by less than this factor.
 _SLIGHT_PHASE_RATIO = 2.0
 # A model's errors pass for phase noise whose pole is below this; an oscillator's is narrower.
@@ -181,12 +181,13 @@ class Learner:
         if not (has_echo and moving and moving.signal is not None):
             return left, False
         drift, taps = moving.signal[residual.span], moving.mean_taps
-        ratio = power(drift).mean() / (residual.level(batch.active) + TINY)
-        has_stepped = bool(ratio > (_STEP_RATIO if moving.moves else _STILL_STEP_RATIO))
+        ratio = float(power(drift).mean()) / (residual.level(batch.active) + TINY)
+        has_stepped = ratio > (_STEP_RATIO if moving.moves else _STILL_STEP_RATIO)
         if not (has_stepped or start == self._fitted_at):
-            self._drift_taps = taps
-            is_same = not len(earlier) or energy(taps - earlier) < _SAME_DRIFT_SHARE * energy(taps)
-            has_stepped = is_same and start != earlier_at and bool(ratio > _ERROR_RATIO)
+            is_new = not len(earlier)
+            is_still = not is_new and energy(taps - earlier) < _SAME_DRIFT_SHARE * energy(taps)
+            has_stepped = (is_new or is_still) and start != earlier_at and ratio > _SMALL_STEP_RATIO
+            self._drift_taps = taps * (not has_stepped)
         is_error = start == self._fitted_at and not moving.moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 

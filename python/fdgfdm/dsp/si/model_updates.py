@@ -123,7 +123,7 @@ class ModelUpdates:
             self._fits.reset()
         else:
             self._fits.defer(batch, *_FIT_SPACINGS)
-        if gain < WORTH_A_FIT:
+        if not gain >= WORTH_A_FIT:
             self._tolerated_share = min(2 * share, _MAX_TOLERATED)  # no model can use it
             return data.base, 0.0
         self._taps, self._has_cascade = TapTracker(), trained.cascade is not None
@@ -131,10 +131,10 @@ class ModelUpdates:
         return trained, gain
 
     def _trained(self, data: TrainingData) -> tuple[SiModel, float]:
-        """Also its score. To choose a structure anew costs four times as much as new weights do."""
+        """Also returns its unexplained share. New weights cost a quarter of a new structure."""
         if self._has_cascade:
             model = refit_cascade(data, data.base)
-            if (left := unexplained_share(data, model, _PROBES)) < WORTH_A_FIT:
+            if (left := unexplained_share(data, model, _PROBES)) < _WORTH_A_REFIT:
                 return model, left
         model = pick(list(candidates(data, self._choice)), self._choice, _TOLERANCE).model
         return model, unexplained_share(data, model, _PROBES)

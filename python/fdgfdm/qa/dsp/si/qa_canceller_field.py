@@ -43,6 +43,14 @@ def test_a_narrow_signal_is_found_at_its_delay_and_not_where_both_stretches_end(
     assert (echo.delay, echo.frequency) == (pytest.approx(200, abs=0.5), 0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_signal_in_a_fiftieth_of_the_band_is_found_below_the_noise(seed):
+    own = np.fft.ifft(np.fft.fft(noise(16_384, seed=seed)) * (abs(np.fft.fftfreq(16_384)) < 0.01))
+    own = (own / own.std()).astype(np.complex64)
+    echo = find_echo(linear_echo(own, [1], 200) + 2 * noise(16_384, seed=9), own)
+    assert echo.delay == pytest.approx(200, abs=5)
+
+
 @pytest.mark.parametrize("model", ["widely-linear", "cascade", "polynomial"])
 def test_a_real_valued_signal_does_not_upset_a_model_with_an_image(model):
     own = waveforms.bpsk(30_000, 2)
