@@ -79,5 +79,4 @@ class Health:
         sinr_db = min(report.get("sinr_db", math.inf), report.get("far_sinr_db", math.inf))
         if sinr_db < capacity_snr_db(mode):
             warning += f": the SINR is {sinr_db:.0f} dB, too low for {mode}"
-        r_db = report.get("r_db")
-        return warning + ("" if r_db is None else f"; the SI is {r_db:.0f} dB above the far end")
+        return warning

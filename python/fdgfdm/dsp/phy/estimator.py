@@ -27,6 +27,7 @@ _SIGNIFICANCE, _WORTH_FOLLOWING = 2.0, 0.02
 _MIN_LEFT, _MAX_OVERSHOOT = 0.05, 1.6
 
 _USUAL_CLOCK_OFFSET, _MAX_CLOCK_OFFSET = 30e-6, 200e-6
+_KNOWN_CLOCK_ERROR = 10e-6  # a standard error
 _TRUSTED_DRIFT = 0.1  # samples
 # The share of what is known about the clock that outlives a batch.
 _CLOCK_MEMORY = 0.9
@@ -146,6 +147,11 @@ class ClockEstimator:
     def trusted_len(self) -> float:
         """Over how many samples the drift is known well enough for the pilots to tell the rest."""
         return _TRUSTED_DRIFT * math.sqrt(self._information + (_MAX_CLOCK_OFFSET / 2) ** -2)
+
+    @property
+    def known_offset(self) -> float | None:
+        """None while it is little more than a guess."""
+        return self.offset if self._information > _KNOWN_CLOCK_ERROR**-2 else None
 
     def update(self, drift: float, weight: float) -> float:
         """A batch alone would change `offset` by drift / weight. Returns the change made."""

@@ -52,13 +52,16 @@ class Learning:
         """Tries beneath the far end's frames first, which finds much weaker SI."""
         si, cause = decoding.si, ""
         with np.errstate(all="ignore"):
-            for samples in (decoding.without_far_end(), si.corrected):
+            for samples in (decoding.without_far_end(), si.corrected * (si.stretch.received != 0)):
                 try:
                     estimate = samples is not None and self._learner.acquire(si, samples, search)
                 except NoLock as error:
                     estimate, cause = None, str(error)
                 if estimate and decodes_again:
                     again = decoding.anew(estimate, first_tracks(estimate, si.stretch.stop), True)
+                    # This batch holds the change, and so would spoil a model that still fits.
+                    if search.is_lost and _is_resumed(estimate, si.estimate):
+                        return Lesson(again, estimate, is_acquired=True)
                     return self.update(again, True, True)._replace(is_acquired=True)
                 if estimate:
                     return Lesson(decoding, estimate, is_acquired=True)
@@ -114,6 +117,13 @@ def first_tracks(estimate: SiEstimate, stop: int) -> SiTracks:
 
 def clock_has_moved(result: Decoded) -> bool:
     return result.clock_change > _CLOCK_CHANGE_SAMPLES and not (result.is_whole and result.is_ldpc)
+
+
+def _is_resumed(found: SiEstimate, earlier: SiEstimate) -> bool:
+    """A search gives a linear model, unless the earlier one has fitted as well."""
+    return bool(
+        found.model and earlier.model and found.model.name == earlier.model.name != "linear"
+    )
 
 
 def _impairments(decoding: Decoding) -> list[bool]:

@@ -157,7 +157,7 @@ class Monitor:
             self._cancellation_db = None
         return change_db > 0
 
-    def count(self, result: Decoded, origin: int, clock_offset: float) -> None:
+    def count(self, result: Decoded, origin: int, clock_offset: float | None) -> None:
         counts, good = self._counts, [frame for frame in result.frames if frame.crc_ok]
         counts["header_errors"] += result.header_errors
         counts["crc_errors"] += len(result.frames) - len(good)
@@ -169,7 +169,8 @@ class Monitor:
             self._next_sequence = frame.header.sequence + frame.header.packets
         if frames := good or result.frames:
             self._far_end = Status(far_end="heard", sinr_db=result.sinr_db, cfo=frames[-1].cfo)
-            self._far_end["clock_ppm"] = 1e6 * clock_offset
+            if clock_offset is not None:
+                self._far_end["clock_ppm"] = 1e6 * clock_offset
             self._far_end_warning = None
             self._heard_at = origin + max(stop for _, stop in result.extents or [(0, 0)])
 

@@ -349,7 +349,7 @@ class Receiver(PairedStream):
             self._held = None
             self._move_on(decoding)
         self._frames += result.frames
-        self._monitor.count(result, decoding.si.stretch.start, self._far_end.clock.offset)
+        self._monitor.count(result, decoding.si.stretch.start, self._far_end.clock.known_offset)
         self._monitor.shortfall["dropped_retries"] += decoding.was_cut_short
         self._report()
 

@@ -226,6 +226,16 @@ def test_without_si_the_far_ends_beacons_do_not_pass_for_an_echo(duplex):
     assert all("was not found" in cause for cause in causes)
 
 
+def test_a_step_of_the_rx_gain_does_not_spoil_the_model():
+    pair = Pair(dsp.preset("field", 1e6, 20))
+    pair.run(0.25, "ab")
+    process = pair.a.channel.process
+    pair.a.channel.process = lambda own, far: 0.316 * process(own, far)
+    pair.run(0.3, "ab")
+    assert pair.a.station.status()["model"].startswith("cascade")
+    assert pair.goodputs(0.2)[0] > 2.5
+
+
 def test_wild_samples_do_no_harm():
     pair = clean_pair()
     wild = np.resize(np.complex64([np.nan, np.inf, 1e30, 0]), pair.a.station.lead_samples)

@@ -75,6 +75,19 @@ def test_what_a_slip_leaves_in_the_model_is_mended(far_db, noise_db, delay):
     assert status_of(np.concatenate([before[:BEFORE], after[BEFORE:]]))["sinr_db"] > 30
 
 
+def test_an_input_that_falls_silent_is_not_said_to_clip():
+    received = (heard(0, -20, -50, 40) + 0.01) * (np.arange(COUNT) < BEFORE)
+    status = status_of(received)
+    assert status["cause"] == "the received signal is silent"
+    assert "warning" not in status
+
+
+def test_the_clock_is_left_out_where_noise_hides_it():
+    status = status_of(heard(-np.inf, -20, -20, 40)[:20_000])
+    assert status["far_end"] == "heard"
+    assert "clock_ppm" not in status
+
+
 def test_a_strong_far_end_does_not_disturb_a_steady_echo():
     status = status_of(heard(0, -10, -56, 40))
     assert status["cancellation_db"] == pytest.approx(56, abs=1)

@@ -48,7 +48,7 @@ def test_a_signal_in_a_fiftieth_of_the_band_is_found_below_the_noise(seed):
     own = np.fft.ifft(np.fft.fft(noise(16_384, seed=seed)) * (abs(np.fft.fftfreq(16_384)) < 0.01))
     own = (own / own.std()).astype(np.complex64)
     echo = find_echo(linear_echo(own, [1], 200) + 2 * noise(16_384, seed=9), own)
-    assert echo.delay == pytest.approx(200, abs=5)
+    assert echo.delay == pytest.approx(200, abs=25)  # the peak is 50 samples wide
 
 
 @pytest.mark.parametrize("model", ["widely-linear", "cascade", "polynomial"])
