@@ -83,7 +83,10 @@ def test_an_input_that_falls_silent_is_not_said_to_clip():
 
 
 def test_the_clock_is_left_out_where_noise_hides_it():
-    status = status_of(heard(-np.inf, -20, -20, 40)[:20_000])
+    short = dsp.Transmitter(WAVEFORM, "b", "qpsk", code_rate="1/2").process([b"data"]) * 5
+    status = status_of(
+        heard(-np.inf, -20, -26, 40, np.pad(short, (0, COUNT - len(short))))[:40_000]
+    )
     assert status["far_end"] == "heard"
     assert "clock_ppm" not in status
 
