@@ -156,7 +156,6 @@ class LearnPath:
             self._relocked_at = math.inf
         if position > self._changed_at:
             self._changed_at = math.inf
-            self._routine.reset()
         if has_helped := lesson.is_acquired or lesson.share >= _WORTH_UPDATING:
             self._routine.reset()
             self._urgent.reset()
