@@ -59,8 +59,10 @@ def test_cancel_gives_its_own_count_of_weights_or_none(count):
 def test_a_sweep_of_link_loads_it_by_name(with_my_stages):
     sweep = ("sweep", "link", "--vary", "model=mine:LeastSquares,mine:Silent", "--workers", 1)
     flags = ("--noise-db", -85, "--packets", 1, "--packet-bytes", 500, "--max-packets", 1)
-    points = command_json(*sweep, *flags, cwd=with_my_stages)["points"]
-    assert [round(point["packet_loss"]) for point in points] == [0, 1]
+    trained, silent = command_json(*sweep, *flags, cwd=with_my_stages)["points"]
+    assert trained["packet_loss"] == 0
+    # Beside a model that predicts nothing, only the receiver's own echo tracker cancels.
+    assert trained["sinr_db"] > 28 > silent["sinr_db"] + 10
 
 
 @pytest.mark.parametrize(
