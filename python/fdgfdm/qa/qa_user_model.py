@@ -60,7 +60,7 @@ def test_a_sweep_of_link_loads_it_by_name(with_my_stages):
     sweep = ("sweep", "link", "--vary", "model=mine:LeastSquares,mine:Silent", "--workers", 1)
     flags = ("--noise-db", -85, "--packets", 1, "--packet-bytes", 500, "--max-packets", 1)
     trained, silent = command_json(*sweep, *flags, cwd=with_my_stages)["points"]
-    assert trained["packet_loss"] == 0
+    assert [trained["packet_loss"], silent["packet_loss"]] == [0, 0]
     # Beside a model that predicts nothing, only the receiver's own echo tracker cancels.
     assert trained["sinr_db"] > 28 > silent["sinr_db"] + 10
 

@@ -180,15 +180,15 @@ class Learner:
         self._drift_at, self._drift_taps = start, NO_SAMPLES
         if not (has_echo and moving and moving.signal is not None):
             return left, False
-        drift, taps = moving.signal[residual.span], moving.mean_taps
+        drift, taps, moves = moving.signal[residual.span], moving.mean_taps, moving.moves
         ratio = float(power(drift).mean()) / (residual.level(batch.active) + TINY)
-        has_stepped = ratio > (_STEP_RATIO if moving.moves else _STILL_STEP_RATIO)
+        has_stepped = ratio > (_STEP_RATIO if moves else _STILL_STEP_RATIO)
         if not (has_stepped or start == self._fitted_at):
             is_new = not len(earlier)
             is_still = not is_new and energy(taps - earlier) < _SAME_DRIFT_SHARE * energy(taps)
             has_stepped = (is_new or is_still) and start != earlier_at and ratio > _SMALL_STEP_RATIO
             self._drift_taps = taps * (not has_stepped)
-        is_error = start == self._fitted_at and not moving.moves
+        is_error = start == self._fitted_at and not moves
         return left + drift * (left != 0) if has_stepped or is_error else left, has_stepped
 
     def _refit(

@@ -54,13 +54,15 @@ class Bench(gr.top_block):
         self.post("async_msgs", pmt.cons(head, pmt.dict_add(report, pmt.intern("time_spec"), when)))
         wait_until(lambda: self.station.status()[counter] > before)
 
-    def bursts(self):
+    def bursts(self, ends_in_a_silent_slot=False):
         """Each timed one's first position and samples. Every burst is closed before the next."""
         tags, data = self.sink.tags(), np.array(self.sink.data())
         starts, ends = ([t.offset for t in tags if str(t.key) == k] for k in ("tx_sob", "tx_eob"))
         # An X310 misses the end of a burst that is its sink's first call, so that one opens twice.
         assert starts.pop(1) == 1
-        assert [end + 1 for end in ends] in (starts[1:], [*starts[1:], len(data)])
+        if ends_in_a_silent_slot:
+            assert ends.pop() == len(data) - 1
+        assert [end + 1 for end in ends] == starts[1:]
         times = {t.offset: pmt.to_python(t.value) for t in tags if str(t.key) == "tx_time"}
         assert list(times) == starts[1:]
         firsts = [round((whole - EPOCH + part) * RATE) for whole, part in times.values()]
@@ -147,7 +149,7 @@ def test_in_half_duplex_the_transmitter_is_off_in_the_far_ends_slots():
     with running(bench):
         bench.receive(len(rx), step=4000)
     radiated, is_on = np.zeros(len(due) + 8000, complex), np.zeros(len(due) + 8000, bool)
-    for first, samples in bench.bursts():
+    for first, samples in bench.bursts(ends_in_a_silent_slot=True):
         radiated[first : first + len(samples)], is_on[first : first + len(samples)] = samples, True
     assert np.allclose(radiated[9000:450_000], due[9000:450_000], atol=1e-6)
     assert is_on[250_000:450_000].mean() < 0.3
